@@ -8,6 +8,7 @@ import hashlib
 import logging
 import os
 import pickle
+import re
 import sys
 from collections.abc import Callable
 from functools import cache
@@ -23,24 +24,26 @@ from rarely.compiling.stored_kernel import StoredKernel
 from rarely.formats.files import write_atomically
 
 _PACKAGE = Path(__file__).parents[1]
-# A file that only uses the kernels' arrays may still hold constants that they are compiled with.
-_SIGNS_OF_KERNELS = (
-    b"rarely.compiling.jit import ",
-    b"rarely.compiling.arrays import ",
-    b"\nimport numba",
-    b"\nfrom numba",
-)
+_SIGNS_OF_KERNELS = b"rarely.compiling.jit import ", b"\nimport numba", b"\nfrom numba"
+_IMPORT = re.compile(rb"\nfrom rarely\.([\w.]+) import (\w*)")
 _CHECKSUM_BYTES = 32
 
 
 def _digest_of_kernels() -> str:
-    paths = []
+    """It covers the files with kernels, and those whose constants and records they import."""
+    sources = {}
     for folder, inner, names in os.walk(_PACKAGE):
         inner[:] = [name for name in inner if name != "__pycache__"]
-        paths += [os.path.join(folder, name) for name in names if name.endswith(".py")]
-    sources = (Path(path).read_bytes() for path in sorted(paths))
-    with_kernels = (text for text in sources if any(sign in text for sign in _SIGNS_OF_KERNELS))
-    return hashlib.sha256(b"".join(with_kernels)).hexdigest()[:12]
+        for path in (Path(folder, name) for name in names if name.endswith(".py")):
+            module = ".".join(path.parts[len(_PACKAGE.parts) :]).removesuffix(".py")
+            sources[module.encode()] = path.read_bytes()
+    covered = set()
+    for name, text in sources.items():
+        if any(sign in text for sign in _SIGNS_OF_KERNELS):
+            imports = _IMPORT.findall(text)
+            covered |= {name, *(own for own, _ in imports), *map(b".".join, imports)}
+    texts = (sources[name] for name in sorted(covered & sources.keys()))
+    return hashlib.sha256(b"".join(texts)).hexdigest()[:12]
 
 
 DIGEST = _digest_of_kernels()
