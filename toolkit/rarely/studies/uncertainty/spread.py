@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit, logit, stdtrit
+from scipy.special import expit, stdtrit
 
 from rarely.compiling.arrays import Floats, Integers
 from rarely.model import measures
@@ -78,9 +78,11 @@ class Spread:
         self._sign = -1 if measures.is_gain(measure) else 1
         self._count = _POINTS * (1 if len(sample.values) <= _FEW_DRAWS else 4)
         with np.errstate(all="ignore"):
+            # Causes add up in the cumulative hazard, even where a probability is near 1.
             values = sample.values
-            heights = logit(values) if is_probability else self._sign * np.log(values)
-            errors = sample.std_errors / values / (1 - values if is_probability else 1)
+            sums = -np.log1p(-values) if is_probability else values
+            heights = self._sign * np.log(sums)
+            errors = sample.std_errors / sums / (1 - values if is_probability else 1)
         self._draws = Draws(features(sample.scores), heights, errors**2)
         self._has_surface = not is_partial and np.isfinite(heights).all()
         if self._has_surface:
@@ -160,8 +162,8 @@ class Spread:
     def _read(self, surface: Surface, scores: Floats, features: Floats, weights: Floats) -> _Fit:
         smooth = surface.at(features)
         heights = surface.with_misses(smooth)
-        values = expit(heights) if self._is_probability else np.exp(self._sign * heights)
-        cloud = Cloud.of(values, weights)
+        sums = np.exp(self._sign * heights)
+        cloud = Cloud.of(-np.expm1(-sums) if self._is_probability else sums, weights)
         variance = max(
             float(heights[: self._count].var()), float(smooth[: self._count].var()), 1e-12
         )

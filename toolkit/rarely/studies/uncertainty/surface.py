@@ -20,6 +20,7 @@ _LENGTHS, _ROUGHNESSES = (1.5, 3.0, 6.0), (0.0, 0.1, 1.0, 10.0)
 _NUGGETS = 1e-7, 1e-3, 0.1  # Of the variance about the trend.
 _LEAST_RELEVANCE = 0.3
 _BINS = 32
+_NEIGHBOURS = 9  # With fewer, a single miss would move a quantile.
 
 
 class Draws(NamedTuple):
@@ -88,13 +89,16 @@ class Surface:
         return np.asarray(self._kernel.trend.at(features) + near @ self._weights)
 
     def with_misses(self, heights: Floats) -> Floats:
-        """Add to each height the miss of the draw whose predicted height is nearest."""
+        """Add to each height the miss of one of the draws whose predicted heights are nearest."""
         predicted = self._draws.heights - self.misses
         order = np.argsort(predicted)
         borders = (predicted[order][1:] + predicted[order][:-1]) / 2
         noise = float(self._draws.variances.mean())
         real = np.sqrt(max(1 - noise / (float(np.mean(self.misses**2)) + 1e-300), 0.0))
-        return np.asarray(heights + real * self.misses[order][np.searchsorted(borders, heights)])
+        count = min(_NEIGHBOURS, len(order))
+        first = np.clip(np.searchsorted(borders, heights) - count // 2, 0, len(order) - count)
+        turns = np.argsort(np.argsort(heights)) % count
+        return np.asarray(heights + real * self.misses[order][first + turns])
 
 
 def slopes_of(features: Floats, heights: Floats) -> Floats:
