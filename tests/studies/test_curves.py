@@ -53,3 +53,24 @@ def test_levels_of_risk_are_not_taken_for_times():
     assert curve.parameter == "Risk"
     assert [point.x for point in curve] == [0.001, 0.01]
     assert curve[1].estimate.measure == rarely.TimeToRisk(0.01)
+
+
+@pytest.mark.parametrize("kind", [rarely.Unreliability, rarely.IntervalUnavailability])
+@pytest.mark.parametrize(
+    ("life", "longest"), [(1000, 100), (1000, 1e6), (8, 30)], ids=["short", "long", "common"]
+)
+@pytest.mark.mostly_slow(every=5)
+def test_planted_missions_serve_many_horizons(life, longest, kind):
+    times = np.geomspace(3, longest, 20)
+    unit = rarely.Component(
+        count=3,
+        needed=1,
+        lifetime={"distribution": "erlang", "shape": 2, "mean": life},
+        repair={"distribution": "erlang", "shape": 3, "mean": 2},
+        crew="crew",
+    )
+    model = rarely.Model(components={"unit": unit}, crews={"crew": rarely.Crew(size=1)})
+    curve = rarely.curve(model, kind, times, rng=1)
+    assert len({point.estimate.seed for point in curve}) <= 6
+    for point in curve.points[::3]:
+        assert_agrees(point.estimate, rarely.exact(model, kind(point.x), rtol=1e-5).value, 0.006)

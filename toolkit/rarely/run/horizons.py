@@ -8,6 +8,7 @@ from typing import Any
 from rarely.engine.flatten import flatten
 from rarely.methods.common.base import CycleEstimator, Estimator
 from rarely.methods.guided.method import Guided
+from rarely.methods.guided.planting.horizons import PlantedHorizons, planted_horizons
 from rarely.methods.guided.route import suits_the_guide
 from rarely.model import measures
 from rarely.model.measures import Measure, Subject, Transient
@@ -17,7 +18,7 @@ from rarely.run.results import Estimate
 from rarely.run.simulate import Run, simulate
 from rarely.sampling.combining import try_out
 from rarely.sampling.crowding import Crowding
-from rarely.sampling.cycles.horizons import with_shorter_horizons
+from rarely.sampling.cycles.horizons import HorizonsSampler, with_shorter_horizons
 from rarely.sampling.runner.batches import Summary
 from rarely.sampling.runner.loop import Settings
 from rarely.sampling.sampler import Sampler
@@ -28,30 +29,30 @@ _NEAR = 4  # A horizon within this ratio of the longest has the same likely ways
 _APART, _ROUGHEST_TRIAL = 4.0, 0.05
 _MOST_UNSTEADINESS = 0.2
 _MOST_GROUPS = 64
+_WORK_OF_A_RUN = 12.0  # As in `Trial.work`: what even an easy horizon costs apart, with its pilots.
 
 
 class _NotShared(Exception):
-    """The pilot found that the longest horizon's cycles serve no other."""
+    """The pilot found that the longest horizon's samples serve no other."""
 
 
 def estimate_along(
     model: Subject, questions: Sequence[Transient], estimator: Estimator, settings: Settings
 ) -> list[Estimate]:
-    """Estimate a measure at several horizons, given longest first, in one run of cycles.
+    """Estimate a measure at several horizons, given longest first, in one run.
 
     It returns estimates for as many of the first as that run serves well, which may be none. Where
-    the default method would not use cycles for a single horizon, a trial of its own choice must
+    the default method might take another way for a single horizon, a trial of its own choice must
     agree with the run at both ends.
     """
-    if not (isinstance(model, Model) and isinstance(estimator, Guided) and _has_cycles(model)):
+    if not (isinstance(model, Model) and isinstance(estimator, Guided)):
         return []
-    is_usual = suits_the_guide(model)
     times = [measures.horizon(model, own) or 0.0 for own in questions]
     scales: list[float] = []
 
     def prepare(model: Any, measure: Measure) -> Sampler:
-        shared = with_shorter_horizons(CycleEstimator._prepare(estimator, model, measure), times)
-        if shared is None or (shared.doubts and not is_usual):
+        shared = _shared(model, measure, times, estimator)
+        if shared is None or (shared.doubts and not suits_the_guide(model)):
             raise _NotShared
         scales[:] = shared.scales
         return shared
@@ -63,8 +64,16 @@ def estimate_along(
     found = zip(questions, run.outcome.summary.findings, scales, strict=False)
     runs = [run, *[_at(run, *own) for own in found if not run.limits][1:]]
     if not run.outcome.ending.is_abrupt:
-        runs = _trusted(runs, times, estimator, is_usual)
+        runs = _trusted(runs, times, estimator, suits_the_guide(model))
     return [recorded(own, estimator, {"horizons": times}) for own in runs]
+
+
+def _shared(
+    model: Model, measure: Measure, times: Sequence[float], estimator: Guided
+) -> HorizonsSampler | PlantedHorizons | None:
+    if _has_cycles(model):
+        return with_shorter_horizons(CycleEstimator._prepare(estimator, model, measure), times)
+    return planted_horizons(model, measure, times, _WORK_OF_A_RUN * len(times))
 
 
 def _has_cycles(model: Model) -> bool:

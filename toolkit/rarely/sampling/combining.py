@@ -35,11 +35,15 @@ class Trial(NamedTuple):
         return self.error**2 * self.events if self.error < math.inf else math.inf
 
 
-def try_out(sampler: Sampler) -> Trial:
+def trial_run(sampler: Sampler) -> Chunk:
     rng = np.random.default_rng(_TRIAL_STREAM)
-    chunk = sampler.sample(
+    return sampler.sample(
         pilot_work(rng, _TRIAL_BATCHES, sampler.events_per_batch, _MOST_TRIAL_EVENTS)
     )
+
+
+def try_out(sampler: Sampler) -> Trial:
+    chunk = trial_run(sampler)
     if chunk.sums is None:
         return Trial(sampler, math.nan, math.inf, 0.0, chunk.events)
     batches = Batches()

@@ -32,10 +32,15 @@ def new_choices(masses: Floats) -> Histograms:
     return new_histograms(np.arange(masses.shape[-1] + 1.0), masses)
 
 
-@shared
+@inlined
 def draw_below(table: Histograms, row: int, limit: float, rng: np.random.Generator) -> float:
+    return quantile_below(table, row, limit, rng.random())
+
+
+@shared
+def quantile_below(table: Histograms, row: int, limit: float, share: float) -> float:
     first, edges = row * len(table.edges), table.edges
-    level = rng.random() * _chance_below(table, row, limit)
+    level = share * _chance_below(table, row, limit)
     own = _last_at_most(table.sums, first, first + len(edges) - 2, level) - first
     within = (level - table.sums[first + own]) / chance_of(table, row, own)
     return float(edges[own] + within * (edges[own + 1] - edges[own]))

@@ -14,7 +14,14 @@ from rarely.methods.guided.planting.cuts import inputs_of, new_cuts
 from rarely.methods.guided.planting.formula import Formula
 from rarely.methods.guided.planting.histograms import new_choices, new_histograms
 from rarely.methods.guided.planting.outline import Outline
-from rarely.methods.guided.planting.tables import MOST_HOLDERS, SIZES, WINDOW, Design, Scenarios
+from rarely.methods.guided.planting.tables import (
+    MOST_HOLDERS,
+    SIZES,
+    WINDOW,
+    Design,
+    Scenarios,
+    Schedule,
+)
 
 _WINDOW_EDGES = np.append(0.0, 2.0 ** np.arange(-8, 30, 0.5))
 _END_EDGES = np.concatenate([[0], 2.0 ** np.arange(-40, -1), 1 - 2.0 ** -np.arange(1, 12), [1]])
@@ -40,18 +47,14 @@ class Learner:
         system: System,
         outline: Outline,
         formula: Formula,
-        horizon: float | None,
-        is_entry: bool,
-        keeps_modes: bool,
+        schedule: Schedule,
         queue: tuple[int, Integers],
+        horizons: Floats,
     ) -> None:
-        self._keeps_modes, self._queue = keeps_modes, queue
-        self._system, self._outline, self._formula, self._horizon = (
-            system,
-            outline,
-            formula,
-            horizon,
-        )
+        self._system, self._outline, self._formula = system, outline, formula
+        self._queue, self._horizons = queue, horizons
+        self._horizon = schedule.end if schedule.is_mission else None
+        self._keeps_modes = bool(schedule.has_sequel or (system.kinds["found_by"] != NONE).any())
         inputs, self._gates = inputs_of(formula)
         shapes = np.array(formula.shapes)
         # Inputs of one class are alike, and share what is learned of them.
@@ -68,7 +71,7 @@ class Learner:
         ]
         log_odds = _FLATTENING * np.array(formula.log_chances)[inputs]
         self._first = self._learned = _first_chances(
-            self._as_shares(log_odds), len(self._hold_ups), outline, is_entry
+            self._as_shares(log_odds), len(self._hold_ups), outline, schedule.ends_in_failure
         )
 
     def design(self) -> Design:
@@ -117,6 +120,7 @@ class Learner:
             shapes=new_choices(mixed("shapes")),
             windows=new_histograms(_WINDOW_EDGES, mixed("windows")),
             ends=new_histograms(_END_EDGES * (self._horizon or 1.0), mixed("ends")),
+            horizons=self._horizons,
             busy_crew=self._queue[0],
             thresholds_passed=self._queue[1],
         )
@@ -127,7 +131,8 @@ class Learner:
         heads = scenarios.heads[:count]
         if not heads["score"].any():
             return
-        scores = heads["score"] / heads["score"].max()
+        scores = _evened_out(heads, self._horizons) if len(self._horizons) else heads["score"]
+        scores = scores / scores.max()
         failures, owners = _in_use(scenarios.failures, len(scenarios.heads), heads["failures"])
         places = np.arange(len(owners)) - np.searchsorted(owners, owners)
         leaders, owners = (
@@ -208,6 +213,13 @@ def _first_chances(log_odds: Floats, hold_ups: int, outline: Outline, is_entry: 
     ends = 0.7 * np.diff(_END_EDGES) + 0.3 / (len(_END_EDGES) - 1)
     rows = by_hold_up, shapes.reshape(-1, WINDOW + 1), windows, ends[None]
     return Chances(log_odds, *(own / own.sum(axis=1, keepdims=True) for own in rows))
+
+
+def _evened_out(heads: Records, horizons: Floats) -> Floats:
+    """Each score as a share of the value at the next horizon, so that all become as precise."""
+    stretches = np.searchsorted(np.sort(horizons), heads["end"])
+    values = np.cumsum(np.bincount(stretches, heads["score"]))[stretches]
+    return np.asarray(heads["score"] / np.where(values > 0, values, 1.0))
 
 
 def _moved(

@@ -18,7 +18,7 @@ from rarely.engine.state import State
 from rarely.engine.system import NONE, System
 from rarely.methods.guided.planting.cuts import count_ways
 from rarely.methods.guided.planting.failures import begin_event
-from rarely.methods.guided.planting.histograms import density_below, draw_below
+from rarely.methods.guided.planting.histograms import density_below, quantile_below
 from rarely.methods.guided.planting.scenarios import draw_scenario, ends_at_start
 from rarely.methods.guided.planting.scores import severity
 from rarely.methods.guided.planting.tables import (
@@ -52,6 +52,7 @@ class _Walk(NamedTuple):
     account: Record
     clock: Record
     shares: Floats  # Of the followed families.
+    by_horizon: Floats
     batch: int
 
 
@@ -77,11 +78,12 @@ def run_histories(
     tally: Tally,
     accounts: Records,
     shares: Floats,
+    by_horizon: Floats,
 ) -> None:
     """`clocks` has room for the current path's, and for those put aside during its retrials."""
     clock = clocks[0]
     for batch in range(len(accounts)):
-        walk = _Walk(schedule, accounts[batch], clock, shares[batch], batch)
+        walk = _Walk(schedule, accounts[batch], clock, shares[batch], by_horizon[batch], batch)
         last_event = tally.run.events + tally.events_per_row
         while tally.run.events < last_event and not tally.run.gave_up:
             start(system, state, schedule.is_settled, schedule.foresight, rng)
@@ -171,7 +173,7 @@ def _draw_launches(
         if schedule.question == ENDS_DOWN and not schedule.has_sequel:
             limit, span = schedule.end, 1.0
         elif schedule.is_mission:
-            limit = draw_below(design.ends, 0, math.inf, rng)
+            limit = quantile_below(design.ends, 0, math.inf, (place + rng.random()) / count)
             span = 1 / density_below(design.ends, 0, math.inf, limit)
         age = draw_scenario(
             system, design, scenarios, first + place, schedule.ends_in_failure, limit, rng
@@ -238,6 +240,18 @@ def _score_plainly(
             account.left_out_hits + 1,
         )
         account.ends += score * walk.clock.time
+        lasted = state.event.stay if walk.schedule.question == DOWNTIME else 0.0
+        _add_by_horizon(design, walk, walk.clock.time, lasted, score)
+
+
+@inlined
+def _add_by_horizon(design: Design, walk: _Walk, end: float, lasted: float, score: float) -> None:
+    """The score has built up evenly over the time that it `lasted`."""
+    for place, horizon in enumerate(design.horizons):
+        if end <= horizon:
+            walk.by_horizon[place] += score
+        elif end - lasted < horizon:
+            walk.by_horizon[place] += score * (1 - (end - horizon) / lasted)
 
 
 @inlined
@@ -265,4 +279,5 @@ def _launch(
     account.planted += score
     account.spans += score * (head.end - head.start)
     account.ends += score * head.end
+    _add_by_horizon(design, walk, head.end, 0.0, score)
     release(state)

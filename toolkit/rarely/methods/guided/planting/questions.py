@@ -83,6 +83,14 @@ def planting_trial(model: Model, measure: Measure, listed: Listed | None = None)
     return trial
 
 
+def planting_along(model: Model, measure: Measure, horizons: Sequence[float]) -> Sampler | None:
+    """For a measure at the first of the falling `horizons`. Its missions score at all of them."""
+    if not can_plant(model, measure) or blind_spot(model):
+        return None
+    trial = _Planner(model, measure, None, horizons=horizons).trial()
+    return trial.sampler if trial else None
+
+
 def main_path_alone(model: Model, measure: Measure) -> Trial | None:
     """Plain simulation of a long run, after a warm-up. None if the system never settles."""
     return _Planner(model, measure, None, plants=False).trial()
@@ -96,8 +104,14 @@ def _plants(sampler: Sampler) -> bool:
 
 class _Planner:
     def __init__(
-        self, model: Model, measure: Measure, listed: Listed | None, plants: bool = True
+        self,
+        model: Model,
+        measure: Measure,
+        listed: Listed | None,
+        plants: bool = True,
+        horizons: Sequence[float] = (),
     ) -> None:
+        self._horizons = horizons
         self._model, self._measure, self._listed, self._plants = model, measure, listed, plants
         self._horizon = measures.horizon(model, measure)
         self._system = flatten(model, with_clocks=True)
@@ -111,6 +125,8 @@ class _Planner:
             _last_loss(model),
         )
         if can_deadlock(model) or never_repaired(model) == can_fail(model):
+            self._start = math.inf
+        if horizons and rhythm.period:  # Each would need a start that is in step with it.
             self._start = math.inf
 
     def trial(self) -> Trial | None:
@@ -148,7 +164,8 @@ class _Planner:
 
     def _mission(self, end: float) -> Trial | None:
         question = _QUESTIONS[self._measure._score]
-        stays_down = never_repaired(self._model) == can_fail(self._model) and not self._listed
+        stays_down = never_repaired(self._model) == can_fail(self._model)
+        stays_down &= not (self._listed or self._horizons)
         stays_down &= "not" not in wider_features(self._model) and not any(
             own.renews for own in self._model.events.values()
         )
@@ -194,9 +211,9 @@ class _Planner:
             if listed:
                 formula.follow(listed.families, listed.by_units)
         if not self._plants or (formula.top == NEVER_TRUE and wider_features(model)):
-            alone = unfitted_sampler(system, outline, formula, schedule)[0].without_planting()
-            return None if listed else try_out(alone)
-        if (sampler := fitted_sampler(system, outline, formula, schedule)) is None:
+            alone = unfitted_sampler(system, outline, formula, schedule, self._horizons)[0]
+            return None if listed else try_out(alone.without_planting())
+        if (sampler := fitted_sampler(system, outline, formula, schedule, self._horizons)) is None:
             return None
         sampler.followed = listed.followed if listed else 0
         sampler.doubts = formula.doubts
@@ -217,14 +234,12 @@ class _Planner:
 
     def _joined(self, near: Trial, far: Trial, start: float) -> Trial:
         """A mission for the start, and the long-run rate from then on."""
-        horizon, counts_time = self._horizon, self._measure._score == Score.DOWNTIME
+        horizon = self._horizon
 
         def value(early: Floats, mean_end: Floats, rate: Floats) -> Floats:
             if not horizon:
                 return np.asarray(mean_end + (1 - early) * (start + 1 / rate))
-            if counts_time:
-                return (early + rate * (horizon - start)) / horizon
-            return np.asarray(early - (1 - early) * np.expm1(-rate * (horizon - start)))
+            return carried_on(self._measure, early, rate, start, horizon)
 
         def combine(sums: list[Sums]) -> Floats:
             mean_end = sums[0]["ends"] / sums[0]["exposure"]
@@ -238,10 +253,22 @@ class _Planner:
             )
             values = value(early, early * start / 2, rate)
             weights = np.nan_to_num(np.abs(values[1:] / values[0] - 1) * 1e3, nan=1.0)
+        if horizon and min(self._horizons, default=horizon) < horizon / 2:
+            weights = np.ones(2)  # The start decides the short ones.
         bias = 0.0 if horizon else self._rhythm.period * far.value  # It ignores the phase.
         return combined([near, far], weights, combine, float(values[0]), bias)._replace(
             early=near.value
         )
+
+
+def carried_on(
+    measure: Measure, early: Floats, rate: Floats, start: float, horizon: float | Floats
+) -> Floats:
+    """The measure, from a mission's score up to `start` and a constant rate after that."""
+    later = rate * np.maximum(horizon - start, 0.0)
+    if measure._score == Score.DOWNTIME:
+        return np.asarray((early + later) / horizon)
+    return np.asarray(early - (1 - early) * np.expm1(-later))
 
 
 def _share_out_of_reach(model: Model, outline: Outline) -> float:

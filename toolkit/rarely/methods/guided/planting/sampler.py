@@ -1,6 +1,7 @@
 """The sampler that plants failures, and the pilots that fit it to a system."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -17,6 +18,7 @@ from rarely.methods.guided.planting.long_queues import busiest_queue
 from rarely.methods.guided.planting.main_path import run_histories
 from rarely.methods.guided.planting.outline import Outline
 from rarely.methods.guided.planting.tables import (
+    ENDS_DOWN,
     FIRST_FAILURE,
     OUTAGES,
     Design,
@@ -71,6 +73,7 @@ class PlantingSampler(Sampler):
         scenarios = new_scenarios(design, room, self.most_taken, self.most_units)
         tally, accounts = new_tally(work), np.zeros(work.batches, main_path.ACCOUNT)
         shares = np.zeros((work.batches, self.followed))
+        by_horizon = np.zeros((work.batches, len(design.horizons)))
         splits = int(design.thresholds_passed.max(initial=0))
         state = new_state(system, 1 + splits, schedule.foresight)
         run_histories(
@@ -84,11 +87,12 @@ class PlantingSampler(Sampler):
             tally,
             accounts,
             shares,
+            by_horizon,
         )
         require_no_fault(state)
         sums: Sums = {name: accounts[name] for name in accounts.dtype.names or ()}
         hits = tally.hits + accounts["left_out_hits"].astype(np.int64)
-        sums |= {"hits": hits, "samples": tally.samples, "shares": shares}
+        sums |= {"hits": hits, "samples": tally.samples, "shares": shares, "by_horizon": by_horizon}
         return tally.chunk(sums), scenarios
 
     def value(self, sums: Sums) -> Floats:
@@ -132,7 +136,12 @@ class PlantingSampler(Sampler):
         schedule = self.schedule._replace(launches=0)
         supplied = self.supplied + self.most_units
         return replace(
-            self, design=design, schedule=schedule, share_left_out=0.0, supplied=supplied
+            self,
+            design=design,
+            schedule=schedule,
+            share_left_out=0.0,
+            out_of_reach=0.0,
+            supplied=supplied,
         )
 
 
@@ -147,7 +156,11 @@ def new_schedule(
 
 
 def unfitted_sampler(
-    system: System, outline: Outline, formula: Formula, schedule: Schedule
+    system: System,
+    outline: Outline,
+    formula: Formula,
+    schedule: Schedule,
+    horizons: Sequence[float] = (),
 ) -> tuple[PlantingSampler, Learner]:
     planted, is_entry = outline.planted(formula.leaves), schedule.question <= OUTAGES
     hold = max(formula.longest_delay, outline.longest_delay)
@@ -155,14 +168,14 @@ def unfitted_sampler(
     schedule = schedule._replace(
         ends_in_failure=is_entry or has_sequel, has_sequel=has_sequel, hold=float(_HOLD * hold)
     )
-    keeps_modes = bool(has_sequel or (system.kinds["found_by"] != NONE).any())
-    horizon = schedule.end if schedule.is_mission else None
     sizes = formula.largest([0] * len(planted), 1), formula.largest(planted.tolist(), 0)
     # A retrial follows the same scenarios again, which those with victims do not allow.
     may_split = not (schedule.is_mission or has_sequel or len(outline.routes))
     queue = busiest_queue(Crowding.of(system).crowds, sizes[1] * may_split)
+    # The score of a sequel comes at another time than the scenario's end.
+    is_timed = schedule.is_mission and not has_sequel and schedule.question != ENDS_DOWN
     learner = Learner(
-        system, outline, formula, horizon, schedule.ends_in_failure, keeps_modes, queue
+        system, outline, formula, schedule, queue, np.array(horizons if is_timed else (), float)
     )
     sampler = PlantingSampler(
         system,
@@ -181,10 +194,14 @@ def unfitted_sampler(
 
 
 def fitted_sampler(
-    system: System, outline: Outline, formula: Formula, schedule: Schedule
+    system: System,
+    outline: Outline,
+    formula: Formula,
+    schedule: Schedule,
+    horizons: Sequence[float] = (),
 ) -> PlantingSampler | None:
     """None if a cut set takes too many failures. Pilots have fixed seeds, and are discarded."""
-    sampler, learner = unfitted_sampler(system, outline, formula, schedule)
+    sampler, learner = unfitted_sampler(system, outline, formula, schedule, horizons)
     schedule, most_units = sampler.schedule, sampler.most_units
     if most_units > MOST_UNITS or sampler.most_taken > MOST_TAKEN or formula.top == NONE:
         return None

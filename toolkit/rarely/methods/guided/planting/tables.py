@@ -92,6 +92,7 @@ class Design(Bundle):
     shapes: Histograms  # By hold-up and number of failures, as are the windows.
     windows: Histograms  # In units of the longest stay.
     ends: Histograms  # Of a scenario within a mission.
+    horizons: Floats  # For a curve: the times by which a mission's score is added up apart.
     busy_crew: int  # These two split the main path: see long_queues.py.
     thresholds_passed: Integers
 
