@@ -376,9 +376,33 @@ def test_many_short_outages_do_not_hide_a_rare_long_one():
     reboot = {"distribution": "deterministic", "mean": 0.25}
     service = rarely.Component(lifetime={"mean": 720}, repair=reboot)
     model = rarely.Model(components={"service": service, "pair": part(1e-6, 1 / 5, count=2)})
-    estimate = rarely.estimate(model, rarely.DowntimeExceeds(8760, 0.001), rng=1)
-    assert not estimate.converged
-    assert "Many short outages" in estimate.warnings[0]
+    measure = rarely.DowntimeExceeds(8760, 0.001)
+    # The pair has 2e-12 * 5 outages an hour, whose lengths are exponential with mean 2.5.
+    reboots = numpy.arange(36)
+    by_pair = (
+        8760 * 1e-11 * stats.poisson.pmf(reboots, 8760 / 720) @ numpy.exp(reboots / 10 - 8.76 / 2.5)
+    )
+    by_service = by_takacs(1 / 720, None, 0.25, measure)
+    check(model, measure, truth=by_service + by_pair)
+    share = rarely.causes(model, measure, rng=1, rtol=0.02)[frozenset({"pair"})]
+    assert 0 < share.value < by_pair / (by_service + by_pair)  # A reboot may be the last straw.
+
+
+@pytest.mark.mostly_slow(every=3)
+@pytest.mark.parametrize(
+    ("other", "fraction"),
+    [
+        ({"count": 2, "lifetime": {"mean": 1e5}, "repair": {"mean": 2}, "crew": "one"}, 0.001),
+        ({"count": 4, "needed": 2, "copies": 3, "lifetime": {"mean": 1e5}}, 0.0015),
+        ({"count": 2, "lifetime": {"mean": 1e6}}, 0.0015),
+    ],
+)
+def test_short_and_long_outages_add_up(other, fraction):
+    reboot = {"distribution": "erlang", "shape": 4, "mean": 0.25}
+    service = {"lifetime": {"mean": 720}, "repair": reboot, "crew": "one"}
+    parts = {"service": service, "other": {"repair": {"mean": 24}} | other}
+    model = rarely.Model(components=parts, crews={"one": {}})
+    check(model, rarely.DowntimeExceeds(8760, fraction), rtol=0.02)
 
 
 def test_a_long_chain_of_named_conditions():

@@ -7,7 +7,7 @@ import pytest
 
 import rarely
 from harness import MODELS
-from helpers import all_measures, one_component, part, system, three_units
+from helpers import all_measures, assert_agrees, one_component, part, system, three_units
 
 MEASURES = [*all_measures(20), rarely.DowntimeExceeds(20, 0.1)]
 
@@ -186,3 +186,31 @@ def test_a_measure_that_no_mean_affects():
     found = rarely.sensitivity(system(a=part(0.01, 1)), rarely.CycleFailure(), rng=1)
     assert found.estimate.converged
     assert [own.value for own in found.values()] == pytest.approx([0, 0], abs=1e-9)
+
+
+def fixed(mean):
+    return {"distribution": "fixed", "mean": mean}
+
+
+@pytest.mark.parametrize(
+    "measure", [rarely.Unavailability(), rarely.IntervalUnavailability(3030)], ids=repr
+)
+@pytest.mark.mostly_slow(every=2)
+def test_causes_with_a_fixed_lifetime(measure):
+    filter_ = rarely.Component(lifetime=fixed(100), repair={"mean": 1})
+    found = rarely.causes(system(filter=filter_, pump=part(0.002, 0.5)), measure, rng=1)
+    pump, rounds = 0.002 / 0.502, getattr(measure, "t", math.inf) / 101
+    own = 1 / 101 * (1 - 0.5 / rounds)  # By symmetry, half of the last outage is too late.
+    share = found[frozenset({"pump"})]
+    assert_agrees(share, pump * (1 - own / 2) / (pump + own - pump * own), 0.02)
+
+
+@pytest.mark.slow
+def test_causes_of_cycle_failure_with_general_times():
+    repair = {"distribution": "erlang", "shape": 2, "mean": 1}
+    parts = {
+        name: rarely.Component(count=2, lifetime={"rate": rate}, repair=repair)
+        for name, rate in (("a", 1e-5), ("b", 2e-5))
+    }
+    found = rarely.causes(rarely.Model(components=parts), rarely.CycleFailure(), rng=1)
+    assert_agrees(found[frozenset({"a"})], 1 / 5, 0.03)

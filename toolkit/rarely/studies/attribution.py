@@ -4,23 +4,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rarely.compiling.arrays import Floats, Integers
+from rarely.compiling.arrays import Floats
 from rarely.compiling.jit import inlined
-from rarely.engine.risk import combinations
-from rarely.engine.state import State, units_missing
-from rarely.engine.system import CutTable, System
+from rarely.engine.state import State
+from rarely.engine.system import System
 from rarely.sampling.cycles.sampler import RegenerativeSampler
 from rarely.sampling.cycles.totals import SCORE, Observing, Totals, add_discounted, column_of
 from rarely.sampling.sampler import Sums
+from rarely.sampling.sharing import Sharing, count_complete
 from rarely.studies.observed import ObservedSampler
 
 
 class AttributingSampler(ObservedSampler):
-    def __init__(self, tuned: RegenerativeSampler, cuts: CutTable, columns: Integers) -> None:
-        self._columns = int(columns.max()) + 1
+    def __init__(self, tuned: RegenerativeSampler, sharing: Sharing) -> None:
+        self._columns = sharing.width
 
         def new_observer(totals: Totals) -> _Attributor:
-            return _Attributor(totals, cuts, 1 + columns, np.zeros(len(columns)))
+            return _Attributor(totals, sharing.for_a_thread())
 
         super().__init__(tuned, Observing(new_observer, self._columns, awaits_victims=True))
 
@@ -32,31 +32,15 @@ class AttributingSampler(ObservedSampler):
 
 class _Attributor(NamedTuple):
     totals: Totals
-    cuts: CutTable
-    columns: Integers  # By family.
-    complete: Floats  # By family: how many of its cut sets are.
+    sharing: Sharing
 
     @staticmethod
     @inlined
     def observe(own: "_Attributor", system: System, state: State) -> None:
         event = own.totals.event
         if event.what == SCORE:
-            _count_complete(own, system, state)
-            each = event.amount / own.complete.sum()
-            for family, complete in enumerate(own.complete):
+            each = event.amount / count_complete(system, state, own.sharing)
+            for family, complete in enumerate(own.sharing.complete):
                 if complete > 0:
-                    total = column_of(own.totals, event.index, own.columns[family])
+                    total = column_of(own.totals, event.index, 1 + own.sharing.columns[family])
                     add_discounted(total, own.totals, each * complete)
-
-
-@inlined
-def _count_complete(own: _Attributor, system: System, state: State) -> None:
-    family, ways = 0, 1.0
-    for choice in own.cuts.choices:
-        down = 0
-        for group in own.cuts.members[choice.first_member : choice.end_member]:
-            down += units_missing(system, state, group) == 0
-        ways *= combinations(down, choice.k)
-        if choice.is_last:
-            own.complete[family] = ways
-            family, ways = family + 1, 1.0

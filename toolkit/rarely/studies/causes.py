@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import Any, Unpack
 
 import numpy as np
-from numpy.typing import NDArray
 
 from rarely import checks
 from rarely.compiling.notice import announce_compiling
@@ -17,26 +16,29 @@ from rarely.display.tables import (
     warning_notes,
     with_interval,
 )
-from rarely.engine.flatten import cut_table, flatten, group_ranges
-from rarely.engine.system import CutTable
+from rarely.engine.flatten import flatten, group_ranges
 from rarely.methods.choice import Method, choose
 from rarely.methods.guided.likely_states import steering_by_states
+from rarely.methods.guided.many_outages.sampler import OutageSums
 from rarely.methods.guided.method import Guided
 from rarely.methods.guided.planting.questions import Listed, can_plant, planting_trial
 from rarely.methods.guided.planting.shares import ShareSampler, by_components, likeliest_first
-from rarely.methods.guided.route import settles_for, suits_the_guide
+from rarely.methods.guided.route import settles_for, suits_the_guide, unplanted_sampler
 from rarely.model.measures import Measure, Score
 from rarely.model.model import Model, first_general_time, group_name, require_model, wider_features
 from rarely.run.results import Estimate, with_traps
 from rarely.run.simulate import Run, RunOptions, as_simulated, new_settings, simulate
 from rarely.sampling.cycles.sampler import RegenerativeSampler
+from rarely.sampling.histories.sampler import HistorySampler
 from rarely.sampling.runner.loop import pilot
+from rarely.sampling.sampler import Sampler
+from rarely.sampling.sharing import Sharing
 from rarely.solvers.states.encoding import interchangeable_groups
 from rarely.structure.cut_search import Choice, Family
 from rarely.structure.cut_sets import CutSets, cut_families, list_family, spell_family
 from rarely.structure.tree_cuts import first_of_many
 from rarely.studies.attribution import AttributingSampler
-from rarely.studies.observed import NoCycles, observe_cycles, require_failures
+from rarely.studies.observed import NoCycles, has_cycles, observe_cycles, require_failures
 
 _MOST_FOLLOWED = 200  # The likeliest families. All others share one sum.
 _MOST_SPLIT, _MOST_RANKED = 5000, 1000
@@ -210,15 +212,18 @@ def causes(
             "shared among cut sets; importance ranks the components"
         )
     families, uneven = _alike_families(model)
+    if (
+        is_default
+        and not has_cycles(model)
+        and (first_general_time(model) or wider_features(model))
+    ):
+        return _by_histories(model, measure, families, uneven, options)
     followed = families[:_MOST_FOLLOWED]
 
     def with_observer(tuned: RegenerativeSampler) -> AttributingSampler:
-        cuts = cut_table(model, families)
-        chosen = _likeliest(tuned, cuts, len(families))
-        followed[:] = [families[number] for number in chosen]
-        columns = np.full(len(families), len(chosen))
-        columns[chosen] = np.arange(len(chosen))
-        return AttributingSampler(tuned, cuts, columns)
+        ranked = _ranked(tuned, model, families)
+        followed[:] = ranked[:_MOST_FOLLOWED]
+        return AttributingSampler(tuned, Sharing.of(model, ranked, _MOST_FOLLOWED))
 
     if measure._score == Score.DOWNTIME and is_default:
         method = _GuidedThroughout()
@@ -255,6 +260,27 @@ def _by_planting(model: Model, measure: Measure, options: RunOptions) -> Causes 
     found = _causes_of(model, run, followed, has_others, followed if listed.by_units else uneven)
     found.formula = _BY_UNITS if listed.by_units else found.formula
     return found
+
+
+def _by_histories(
+    model: Model, measure: Measure, families: list[Family], uneven: set[Family], options: RunOptions
+) -> Causes:
+    """For a question that has neither cycles nor planted failures."""
+    if len(families) > _MOST_FOLLOWED:
+        families = list(likeliest_first(model, measure, families, _MOST_FOLLOWED).families)
+
+    def prepare(model: Model, measure: Measure) -> Sampler:
+        sampler = unplanted_sampler(model, measure, Guided()._pushing)
+        if not isinstance(sampler, HistorySampler | OutageSums):
+            raise NoCycles(
+                "a fixed lifetime together with events or the like leaves no way to share out a "
+                "long-run measure; ask for interval-unavailability over the real mission"
+            )
+        sampler.sharing = Sharing.of(model, families, _MOST_FOLLOWED)
+        return sampler
+
+    run = simulate(model, measure, prepare, new_settings(Guided.name, options))
+    return _causes_of(model, run, families[:_MOST_FOLLOWED], len(families) > _MOST_FOLLOWED, uneven)
 
 
 def _listed(model: Model, measure: Measure) -> tuple[Listed, set[Family]]:
@@ -313,14 +339,15 @@ def _alike_families(model: Model) -> tuple[list[Family], set[Family]]:
     return families, {family for family in families if not all(map(is_even, family.choices))}
 
 
-def _likeliest(tuned: RegenerativeSampler, cuts: CutTable, families: int) -> NDArray[np.int64]:
-    if families <= _MOST_FOLLOWED:
-        return np.arange(families)
-    sampler = AttributingSampler(tuned, cuts, np.arange(families))
+def _ranked(tuned: RegenerativeSampler, model: Model, families: list[Family]) -> list[Family]:
+    """Put the likeliest in a pilot first, unless all can be followed."""
+    if len(families) <= _MOST_FOLLOWED:
+        return families
+    sampler = AttributingSampler(tuned, Sharing.of(model, families, len(families)))
     sampler.events_per_batch *= _PILOT_BATCHES
     sums = pilot(sampler, 1)
-    scores = np.abs(sums["score"][0, :, 1:, 0]).sum(axis=0) if sums else np.zeros(families)
-    return np.argsort(-scores, kind="stable")[:_MOST_FOLLOWED]
+    scores = np.abs(sums["score"][0, :, 1:, 0]).sum(axis=0) if sums else np.zeros(len(families))
+    return [families[number] for number in np.argsort(-scores, kind="stable")]
 
 
 def _divided(share: Any, parts: int, subject: str) -> Estimate:

@@ -41,10 +41,8 @@ def default_sampler(model: Model, measure: Measure, pushing: Pushing) -> Sampler
     """`pushing` gives the sampler that pushes whole cycles toward failure by the guide."""
     if not suits_the_guide(model) and (snapshot := snapshot_sampler(model, measure)):
         return snapshot
-    if first_general_time(model) and (sums := outage_sums(model, measure)):
-        return _for_many_outages(try_out(sums), model, measure, pushing)
     if not wider_features(model) and (suits_the_guide(model) or not can_plant(model, measure)):
-        return pushing(model, measure)
+        return unplanted_sampler(model, measure, pushing)
     if modules := modules_of(model, measure):
         trials = [_best(own, measure, pushing) for own in modules.models]
         return through_logic(modules, trials).sampler
@@ -114,8 +112,13 @@ def _best(model: Model, measure: Measure, pushing: Pushing) -> Trial:
     return _better(planting, pushed, measure) if planting else pushed
 
 
-def _for_many_outages(sums: Trial, model: Model, measure: Measure, pushing: Pushing) -> Sampler:
-    """The guide aims at one long outage, which a heavy tail may make the likelier way."""
+def unplanted_sampler(model: Model, measure: Measure, pushing: Pushing) -> Sampler:
+    """For the whole model. The guide does better than summing outages where cut sets are deep."""
+    if wider_features(model):
+        return plain_histories(model, measure)
+    if not (first_general_time(model) and (summing := outage_sums(model, measure))):
+        return pushing(model, measure)
+    sums = try_out(summing)
     if sums.work < _QUICK and sums.bias < MOST_BIAS:
         return sums.sampler
     return _better(sums, try_out(pushing(model, measure)), measure).sampler

@@ -15,6 +15,7 @@ from rarely.engine.state import State
 from rarely.engine.system import NONE, System
 from rarely.engine.transitions import make_move
 from rarely.sampling.drawing import draw
+from rarely.sampling.sharing import Sharing, share_out
 from rarely.sampling.tally import Tally, count_event, note_weight
 
 # What is scored: the first failure, each failure, downtime, being down at the end, or too much.
@@ -99,6 +100,7 @@ class Accounts(NamedTuple):
 
     scores: Floats
     times: Floats
+    shares: Floats  # Of the scores, and last by the column of a family of cut sets.
     survivors: Floats  # By batch: the main paths that reached the end.
     away: Floats  # By batch, and then as in AWAY_SUMS. The bounds on a measure need them.
 
@@ -107,6 +109,7 @@ class Workspace(NamedTuple):
     paths: Records  # The current path, and then those put aside, the main path first.
     course: Record
     launches: Records  # A pilot's log, by launch. It may be too short for them all.
+    sharing: Sharing
 
 
 def new_paths() -> Records:
@@ -121,6 +124,7 @@ class _Walk(NamedTuple):
     event: Record
     scores: Floats
     times: Floats
+    shares: Floats
     away: Floats
 
 
@@ -138,7 +142,8 @@ def run_histories(
     path, event, course = workspace.paths[0], state.event, workspace.course
     for batch in range(len(tally.samples)):
         scores, times, away = accounts.scores[batch], accounts.times[batch], accounts.away[batch]
-        walk = _Walk(schedule, policies, workspace, path, event, scores, times, away)
+        shares = accounts.shares[batch]
+        walk = _Walk(schedule, policies, workspace, path, event, scores, times, shares, away)
         last_event = tally.run.events + tally.events_per_row
         while tally.run.events < last_event:
             _start(system, state, walk, rng)
@@ -191,7 +196,7 @@ def _step(system: System, state: State, walk: _Walk, rng: np.random.Generator) -
         move, ratio = draw(walk.policies.instant, is_biased, system, state, rng)
         choose_victim(system, state, move, rng)
         path.weight *= ratio
-    _arrive(state, walk, now.is_down and not was_down, rng)
+    _arrive(system, state, walk, now.is_down and not was_down, rng)
     is_back = had_failed_units and now.failed_units == 0
     path.has_ended |= path.is_main and walk.schedule.is_one_cycle and is_back
 
@@ -260,11 +265,11 @@ def _stay(system: System, state: State, walk: _Walk, pause: float) -> None:
         path.downtime += event.stay
         scores = _scores_here(state, walk)
         if scores and schedule.question == DOWNTIME:
-            _score(walk, event.stay, event.stay / 2)
+            _score(system, state, walk, event.stay, event.stay / 2)
         if scores and schedule.question == ENDS_DOWN and pause == schedule.end:
-            _score(walk, 1.0, 0.0)
+            _score(system, state, walk, 1.0, 0.0)
         if schedule.question == EXCEEDS and path.downtime > schedule.allowed_downtime:
-            _score(walk, 1.0 if scores else 0.0, 0.0)
+            _score(system, state, walk, 1.0 if scores else 0.0, 0.0)
             path.has_ended = True
     walk.workspace.course.is_stuck |= event.stay == math.inf and path.weight > 0
     pass_time(system, state, event.stay)
@@ -282,7 +287,9 @@ def _scores_here(state: State, walk: _Walk) -> bool:
 
 
 @inlined
-def _arrive(state: State, walk: _Walk, goes_down: bool, rng: np.random.Generator) -> None:
+def _arrive(
+    system: System, state: State, walk: _Walk, goes_down: bool, rng: np.random.Generator
+) -> None:
     path, schedule = walk.path, walk.schedule
     scores = not path.is_main or schedule.launching == NOWHERE
     path.has_launched = False
@@ -293,7 +300,7 @@ def _arrive(state: State, walk: _Walk, goes_down: bool, rng: np.random.Generator
             )  # From there, little more is scored.
         path.is_biased &= not scores
         if scores and (schedule.question == FIRST_FAILURE or schedule.question == OUTAGES):
-            _score(walk, 1.0, 0.0)
+            _score(system, state, walk, 1.0, 0.0)
         path.has_ended |= schedule.question == FIRST_FAILURE
     if not path.is_main:
         path.has_ended |= _is_idle(state)
@@ -303,11 +310,14 @@ def _arrive(state: State, walk: _Walk, goes_down: bool, rng: np.random.Generator
 
 
 @inlined
-def _score(walk: _Walk, amount: float, ago: float) -> None:
+def _score(system: System, state: State, walk: _Walk, amount: float, ago: float) -> None:
     """`ago` is how long ago the amount came, on average."""
     path, workspace = walk.path, walk.workspace
     path.score += path.weight * amount
     walk.scores[int(path.is_late)] += path.weight * amount
+    if len(workspace.sharing.columns) > 0:
+        shares = walk.shares[int(path.is_late)]
+        share_out(system, state, workspace.sharing, path.weight * amount, shares)
     walk.away[SCORE_TIMES_AWAY] += path.weight * amount * (path.away - ago)
     if 0 < workspace.course.launches <= len(workspace.launches):
         workspace.launches[workspace.course.launches - 1].score += path.weight * amount

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +20,7 @@ from rarely.sampling.histories import kernel, schedules
 from rarely.sampling.histories.kernel import Accounts, Policies, Workspace, run_histories
 from rarely.sampling.histories.schedules import Plan
 from rarely.sampling.sampler import Chunk, Sampler, Sums, Work
+from rarely.sampling.sharing import Sharing
 from rarely.sampling.tally import new_tally
 
 _EVENTS = 4000  # In a batch.
@@ -47,6 +48,7 @@ class HistorySampler(Sampler):
     events_per_batch: int = _EVENTS
     launches: Records | None = None  # A pilot's log.
     missed: float = 0.0  # A part of the value that the policies may never find.
+    sharing: Sharing = field(default_factory=Sharing.among_none)  # Its shares are the findings.
 
     def __post_init__(self) -> None:
         self.doubts = self.plan.doubts
@@ -60,10 +62,12 @@ class HistorySampler(Sampler):
             paths=kernel.new_paths(),
             course=np.zeros(1, kernel.COURSE)[0],
             launches=np.zeros(0, kernel.LAUNCH) if self.launches is None else self.launches,
+            sharing=self.sharing.for_a_thread(),
         )
         accounts = Accounts(
             scores=np.zeros((work.batches, 2)),
             times=np.zeros((work.batches, 2)),
+            shares=np.zeros((work.batches, 2, self.sharing.width)),
             survivors=np.zeros(work.batches),
             away=np.zeros((work.batches, len(kernel.AWAY_SUMS))),
         )
@@ -82,6 +86,9 @@ class HistorySampler(Sampler):
 
     def value(self, sums: Sums) -> Floats:
         return schedules.value_of(self.measure, self.plan, sums)
+
+    def findings(self, sums: Sums) -> Floats:
+        return schedules.shares_of(self.measure, self.plan, sums)
 
     def numerical_error(self, total: Sums) -> float:
         if self.plan.horizon:

@@ -145,6 +145,21 @@ def value_of(measure: Measure, plan: Plan, sums: Sums) -> Floats:
     return np.asarray((score + rate * (plan.horizon - end)) / plan.horizon)
 
 
+def shares_of(measure: Measure, plan: Plan, sums: Sums) -> Floats:
+    """Those within the main path's span, and those of the late rate for the risk beyond it."""
+    schedule, scores, shares = plan.schedule, sums["scores"][..., None], sums["shares"]
+    within, late = shares.sum(axis=1) / scores.sum(axis=1), shares[:, 1] / scores[:, 1]
+    if schedule.is_horizon or math.isinf(schedule.end):
+        return np.asarray(within)
+    if schedule.is_settled or isinstance(measure, measures.PointUnavailability):
+        return np.asarray(late)
+    weight = scores.sum(axis=1) / sums["samples"][:, None]
+    if plan.horizon:
+        is_mean = isinstance(measure, measures.IntervalUnavailability)
+        weight /= value_of(measure, plan, sums)[:, None] * (plan.horizon if is_mean else 1)
+    return np.asarray(weight * within + (1 - weight) * np.nan_to_num(late))
+
+
 def question_of(measure: Measure) -> int:
     if isinstance(measure, measures.PointUnavailability):
         return kernel.ENDS_DOWN
