@@ -16,6 +16,7 @@ from rarely.methods.guided.method import Guided
 from rarely.model.measures import Measure, Subject
 from rarely.model.model import Model
 from rarely.progress.line import report
+from rarely.run.exact import exact_within
 from rarely.sampling.cycles.sampler import GotStuck
 from rarely.sampling.runner import loop
 from rarely.sampling.runner.batches import Summary
@@ -33,6 +34,7 @@ _SHARPER = 3  # The second opinion is so many times as precise as the run.
 _OPINION_EVENTS, _OPINION_SECONDS = 10_000_000, 10.0
 _OPINION_SEED = 2**60  # Beyond those that are drawn at random.
 _ROUGHEST = 0.02
+_EXACT_SHARPER, _EXACT_WORK, _FINEST = 20, 0.3, 1e-6
 
 
 class _Opinion(NamedTuple):
@@ -64,6 +66,17 @@ class Inspector:
         fault = next(filter(None, (check(self._subject, evidence) for check in checks)), None)
         advice = "use exact" if self._settings.method == Guided.name else advice_for("")
         return [f"{fault}, so this estimate is probably wrong; {advice}."] if fault else []
+
+    def precautions(self, sampler: Sampler, summary: Summary) -> list[str]:
+        """Return the sampler's doubts, unless it is the default's and an exact value agrees."""
+        is_default = isinstance(self._subject, Model) and self._settings.method == Guided.name
+        if sampler.doubts and is_default and summary.relative_error <= self._settings.rtol:
+            report("checking the result against an exact solution")
+            rtol = max(summary.relative_error, _FINEST) / _EXACT_SHARPER
+            solution = exact_within(self._subject, self.measure, rtol=rtol, work=_EXACT_WORK)
+            if solution and abs(summary.value - solution.value) <= _APART * summary.std_error:
+                return []
+        return list(sampler.doubts)
 
     def _unseen_cut(self, model: Model, evidence: Evidence) -> str | None:
         summary, was_down = evidence.summary, evidence.traces.was_down

@@ -152,6 +152,7 @@ def simulate(
             sampler, seconds = _prepared(recipe, settings)
             rest = replace(settings, max_seconds=seconds)
             outcome = loop.run(sampler, recipe, rest, inspector.objections)
+            precautions = inspector.precautions(sampler, outcome.summary)
     except OutOfTime:
         return ended(Outcome(Summary(), 0, Ending.SECONDS), [_NO_TIME_TO_PREPARE], False)
     except GotStuck:
@@ -163,7 +164,7 @@ def simulate(
         if measures.is_long_run(measure):
             raise measures.no_long_run(measure) from None
         return ended(_without_doubt(math.inf), [COMES_TO_REST], True)
-    warnings = [*sampler.doubts, *outcome.doubts]
+    warnings = [*precautions, *outcome.doubts]
     if settings.executor is not None and outcome.events == 0:
         warnings = [_NOTHING_CAME_BACK]
     if outcome.ending is Ending.EXECUTOR_LOST:
@@ -207,6 +208,8 @@ def _limits_without_failures(
     """Bound the value of a run that gave no estimate, and put the bounds into words."""
     lower, upper, _ = inspector.enclosure
     is_time = inspector.measure._is_time
+    if is_time and summary.hits and summary.value == 0:
+        return (lower, upper), "In every sample the system was down from the start; check `down`."
     # Of several parts, one may have seen failures while another has seen none.
     is_lost = _has_underflowed(summary) and not (
         summary.saw_nothing and isinstance(sampler, Combined)
