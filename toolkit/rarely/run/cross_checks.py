@@ -16,13 +16,13 @@ from rarely.methods.guided.method import Guided
 from rarely.model.measures import Measure, Subject
 from rarely.model.model import Model
 from rarely.progress.line import report
-from rarely.run.exact import exact_within
 from rarely.sampling.cycles.sampler import GotStuck
 from rarely.sampling.runner import loop
 from rarely.sampling.runner.batches import Summary
 from rarely.sampling.runner.diagnostics import Evidence, advice_for
 from rarely.sampling.runner.loop import Ending, Settings
 from rarely.sampling.sampler import Sampler, warm_up
+from rarely.solvers import budget
 from rarely.structure.bounds import Enclosure, enclose
 from rarely.structure.cut_sets import spell_family
 from rarely.structure.floors import least_risk
@@ -34,7 +34,7 @@ _SHARPER = 3  # The second opinion is so many times as precise as the run.
 _OPINION_EVENTS, _OPINION_SECONDS = 10_000_000, 10.0
 _OPINION_SEED = 2**60  # Beyond those that are drawn at random.
 _ROUGHEST = 0.02
-_EXACT_SHARPER, _EXACT_WORK, _FINEST = 20, 0.3, 1e-6
+_EXACT_SHARPER, _FINEST, _EXACT_WORK, _EXACT_STATES = 30, 1e-8, 0.3, 100_000
 
 
 class _Opinion(NamedTuple):
@@ -69,14 +69,32 @@ class Inspector:
 
     def precautions(self, sampler: Sampler, summary: Summary) -> list[str]:
         """Return the sampler's doubts, unless it is the default's and an exact value agrees."""
-        is_default = isinstance(self._subject, Model) and self._settings.method == Guided.name
-        if sampler.doubts and is_default and summary.relative_error <= self._settings.rtol:
-            report("checking the result against an exact solution")
-            rtol = max(summary.relative_error, _FINEST) / _EXACT_SHARPER
-            solution = exact_within(self._subject, self.measure, rtol=rtol, work=_EXACT_WORK)
-            if solution and abs(summary.value - solution.value) <= _APART * summary.std_error:
+        is_worth_it = sampler.doubts and 0 < summary.relative_error <= self._settings.rtol
+        if (
+            is_worth_it
+            and isinstance(self._subject, Model)
+            and self._settings.method == Guided.name
+        ):
+            margin = _APART * summary.std_error
+            if (
+                abs(summary.value - self._exact_value(self._subject, margin / summary.value))
+                <= margin
+            ):
                 return []
         return list(sampler.doubts)
+
+    def _exact_value(self, model: Model, margin: float) -> float:
+        """Solve to well within that relative margin. Return NaN unless that is cheap."""
+        from rarely.solvers.routes import solve_model  # Most runs need not wait for this import.
+
+        report("checking the result against an exact solution")
+        rtol = max(margin / _EXACT_SHARPER, _FINEST)
+        try:
+            with budget.limited_to(_EXACT_WORK):
+                bracket = solve_model(model, self.measure, rtol, _EXACT_STATES).bracket
+        except (ModelError, budget.OverBudget):
+            return math.nan
+        return float(bracket.middle) if bracket.is_within(rtol) else math.nan
 
     def _unseen_cut(self, model: Model, evidence: Evidence) -> str | None:
         summary, was_down = evidence.summary, evidence.traces.was_down
