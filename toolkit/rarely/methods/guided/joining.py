@@ -27,7 +27,6 @@ from rarely.solvers.recovery import can_deadlock
 from rarely.structure.independence import Module, is_loner, one_copy
 
 MOST_BIAS = 1e-3
-_MANY = 6
 # A part's unavailability is taken to stay below so many times its mean. But ageing units may all
 # wear out within one repair time.
 _UNEVENNESS = 4
@@ -99,7 +98,7 @@ class Pool(NamedTuple):
 
 
 def as_pool(model: Model, measure: Measure) -> Pool | None:
-    """The model as a pool of its one component's copies or units, if many of them must fail."""
+    """The model as a pool of its one component's copies or units, if several of them must fail."""
     (name, part), *others = model.components.items()
     asks_one_moment = isinstance(measure, measures.Unavailability | measures.PointUnavailability)
     stays_down = isinstance(measure, measures.Unreliability) and never_repaired(model)
@@ -114,7 +113,7 @@ def as_pool(model: Model, measure: Measure) -> Pool | None:
             return None
     elif down.inputs != (Copies(name, range(part.copies), is_all=True),):
         return None
-    return pool if pool.k >= _MANY else None
+    return pool if pool.k > 1 else None
 
 
 def in_parallel(pool: Pool, member: Trial) -> Trial:

@@ -7,6 +7,7 @@ import numpy as np
 
 from rarely.compiling.arrays import Records
 from rarely.engine.flatten import flatten
+from rarely.engine.nominal import is_ageing
 from rarely.engine.system import FCFS, NEVER
 from rarely.methods.guided.joining import MOST_BIAS, adds_up, as_pool, in_parallel, in_series
 from rarely.methods.guided.likely_states import steering_by_states
@@ -29,6 +30,8 @@ from rarely.structure.merging import with_copies_merged
 _MOST_PARTS = 8
 _MANY_GROUPS, _TOO_MANY_GROUPS, _MANY_LOSSES = 32, 300, 20
 _UNLIKE, _UNLIKE_IN_A_QUEUE = 30.0, 3.0  # Ratios of repair times.
+_UNITS_PER_GROUP = 3  # So many ageing units cost the guide as much as a group.
+_DEEP = 6  # Failures in a pool, from which on planting them all is slow.
 _HARDLY_EVER = 1e-4  # A chance of all up.
 _QUICK = 60.0  # A relative variance times events, with which ±1% takes 2.4 million events.
 _APART = 3.0  # Standard errors.
@@ -84,7 +87,9 @@ def suits_the_guide(model: Model) -> bool:
 
 def settles_for(planting: Trial, model: Model) -> bool:
     """Whether planting is the only way, or so quick that the guide's pilots would not pay."""
-    quick = _QUICK * (1 + bool(first_general_time(model)) * _groups(model) / _MANY_GROUPS)
+    ageing = (part for part in model.components.values() if is_ageing(part, model.time_unit))
+    size = _groups(model) + sum(part.copies * part.count for part in ageing) / _UNITS_PER_GROUP
+    quick = _QUICK * (1 + bool(first_general_time(model)) * size / _MANY_GROUPS)
     is_good = planting.bias < MOST_BIAS and planting.work < quick
     return _is_beyond_the_guide(model) or (is_good and not blind_spot(model))
 
@@ -98,8 +103,16 @@ def _is_beyond_the_guide(model: Model) -> bool:
 def _best(model: Model, measure: Measure, pushing: Pushing) -> Trial:
     if all(crew.discipline != "risk" for crew in model.crews.values()):  # It counts cut sets.
         model = with_copies_merged(model)
-    if pool := as_pool(model, measure):
-        return in_parallel(pool, _best(pool.member, measure, pushing))
+    pool = as_pool(model, measure)
+    whole = None if pool and pool.k >= _DEEP else _best_for_whole(model, measure, pushing)
+    if whole and (pool is None or whole.work < _QUICK):
+        return whole
+    assert pool
+    by_member = in_parallel(pool, _best(pool.member, measure, pushing))
+    return _better(whole, by_member, measure) if whole else by_member
+
+
+def _best_for_whole(model: Model, measure: Measure, pushing: Pushing) -> Trial:
     if wider_features(model):
         return _best_for_wider(model, measure)
     is_pushable = not _is_beyond_the_guide(model)

@@ -34,6 +34,7 @@ MOST_UNITS, MOST_TAKEN = 600, 5000  # In one scenario.
 _EVENTS = 2000  # In a batch.
 _PILOT_SCENARIOS = 1000, 1500, 2000, 3000, 4000, 6000
 _MOST_PILOT_EVENTS = 150_000  # In one round, roughly.
+_PILOT_LIMIT = 100 * _MOST_PILOT_EVENTS
 _FEWEST_PILOT_HISTORIES = 4
 _GOOD_ENOUGH = 4.0  # A relative variance times events, with which ±1% takes 160,000 events.
 _MOST_LAUNCHES, _LONGEST_HISTORY = 2000, 50_000
@@ -210,18 +211,15 @@ def fitted_sampler(
     )
     main_cost = start_cost + outline.event_rate * schedule.end
     cost, balance = 3 * most_units + outline.event_rate * min(outline.memory, schedule.end) + 1, 3.0
+    if _FEWEST_PILOT_HISTORIES * main_cost > _PILOT_LIMIT:
+        return None
     for stream, wanted in enumerate(_PILOT_SCENARIOS):
         count = min(wanted, max(_MOST_PILOT_EVENTS / cost, wanted / 5))
         launches = min(
             _launches(balance * main_cost, cost), math.ceil(count / _FEWEST_PILOT_HISTORIES)
         )
         histories = math.ceil(count / launches)
-        work = pilot_work(
-            np.random.default_rng(stream),
-            histories,
-            1,
-            100 * _MOST_PILOT_EVENTS,
-        )
+        work = pilot_work(np.random.default_rng(stream), histories, 1, _PILOT_LIMIT)
         sampler.schedule = schedule._replace(launches=launches)
         chunk, scenarios = sampler.run(work, launches * histories)
         if chunk.sums is None:
