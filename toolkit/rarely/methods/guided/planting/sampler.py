@@ -245,10 +245,13 @@ def _launches(events: float, cost: float) -> int:
 
 def _balance(scores: Floats, launches_per_path: float) -> float:
     """The best ratio of the scenarios' events to the main path's, by the variance of each."""
-    within = float(scores.var(axis=1).mean()) if scores.shape[1] > 1 else 0.0
-    between = float(scores.mean(axis=1).var(ddof=1)) - within / max(scores.shape[1] - 1, 1)
-    best = math.sqrt(within / between / launches_per_path) if between > 0 else math.inf
-    return float(np.clip(best, 1.0, 5.0))
+    histories, launches = scores.shape
+    # Launches are spread evenly over time, so only what sets neighbours apart is their own noise.
+    within = float(np.mean(np.diff(scores) ** 2)) / 2 if launches > 1 else 0.0
+    between = float(scores.mean(axis=1).var(ddof=1)) - within / launches
+    between = max(between, within / launches / math.sqrt(histories))  # Its error.
+    best = math.sqrt(within / between / launches_per_path) if between > 0 else 1.0
+    return float(np.clip(best, 0.5, 5.0))
 
 
 def _long_span(scenarios: Scenarios) -> float:
