@@ -25,6 +25,7 @@ from rarely.model.conditions import AtLeast, Loss, Term
 from rarely.model.events import Event
 from rarely.model.model import (
     Model,
+    crews_by_risk,
     down_text,
     first_general_time,
     parse_condition,
@@ -368,7 +369,7 @@ class _Flattener:
             table["discipline"][is_alike & (table["discipline"] >= choosy)] = layout.FCFS
 
     def families_for_risk(self) -> list[Family]:
-        by_risk = [name for name, crew in self.model.crews.items() if crew.discipline == "risk"]
+        by_risk = crews_by_risk(self.model)
         if not by_risk:
             return []
         families, is_complete = system_families(self.model, listing=ALL)

@@ -571,6 +571,16 @@ def named_in(model: Model, condition: str | None) -> set[str]:
     return names_of(model).named_in(condition)
 
 
+def crews_by_risk(model: Model) -> list[str]:
+    """List the crews that choose by the cut sets of `down`, and so look at the whole system."""
+    return [name for name, crew in model.crews.items() if crew.discipline == "risk"]
+
+
+def is_one_piece(model: Model) -> bool:
+    """Tell whether every unit depends on all others, whatever else ties them."""
+    return bool(crews_by_risk(model)) or not model.failures_while_down
+
+
 def busy_crew(model: Model, component: Component) -> str | None:
     """Return the component's crew if it has fewer repairers than units to serve, or else None."""
     if component.crew is None:

@@ -19,6 +19,7 @@ from rarely.model.events import Event, is_scheduled, renewed_by, targets_of, vic
 from rarely.model.model import (
     Model,
     down_text,
+    is_one_piece,
     parse_condition,
     topologies,
 )
@@ -35,7 +36,7 @@ class Module(NamedTuple):
 
 def parts_in_series(model: Model, most: int, *, schedules_tie: bool = True) -> list[Module]:
     """Independent parts, any of which takes the system down. Past `most`, several become one."""
-    if not model.failures_while_down or any(c.discipline == "risk" for c in model.crews.values()):
+    if is_one_piece(model):
         return [Module(model, 1)]
     condition = parse_condition(model, down_text(model))
     networks = (set(own.components) for own in topologies(model).values())

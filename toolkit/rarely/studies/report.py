@@ -25,7 +25,7 @@ from rarely.run import words
 from rarely.run.results import Estimate, Solution
 from rarely.run.simulate import RunOptions, new_settings
 from rarely.run.solve import solve
-from rarely.sampling.runner.loop import Settings
+from rarely.sampling.runner.loop import Ending, Settings
 from rarely.structure.traps import traps
 from rarely.studies.causes import Causes, causes
 from rarely.studies.history import history
@@ -201,7 +201,7 @@ class _Writer:
         known = Known(self.answer if self._studied == self._measure else None, shares)
         settings = self._share(_IMPORTANCE)
         found = importance_of(model, self._studied, "auto", wanted, settings, known, _MOST_HELD)
-        self._is_stopped = any("Ctrl-C" in own for own in found.warnings)
+        self._is_stopped = any(Ending.INTERRUPTED.value in own for own in found.warnings)
         text = f"{found.result._subject()}: how much each group matters."
         table = found._table()._replace(notes=found.formula.splitlines())
         return Section("", (text,), (), table, self._new(found.warnings))

@@ -13,7 +13,7 @@ from rarely.model import measures
 from rarely.model.conditions import AtLeast, Copies, gates_in, input_count
 from rarely.model.events import is_scheduled
 from rarely.model.measures import Measure
-from rarely.model.model import Model, down_text, parse_condition
+from rarely.model.model import Model, down_text, is_one_piece, parse_condition
 from rarely.sampling.combining import Trial, combined
 from rarely.sampling.sampler import Sums
 from rarely.solvers import budget
@@ -101,8 +101,7 @@ def _may_split(model: Model, measure: Measure) -> bool:
         is_chance = not any(map(is_scheduled, model.events.values()))
     else:
         is_chance = isinstance(measure, measures.PointUnavailability | measures.Unreliability)
-    by_risk = any(crew.discipline == "risk" for crew in model.crews.values())
-    return is_chance and model.failures_while_down and not (by_risk or model.networks)
+    return is_chance and not (is_one_piece(model) or model.networks)
 
 
 def _is_cheap(condition: AtLeast) -> bool:

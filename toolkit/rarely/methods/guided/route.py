@@ -18,7 +18,7 @@ from rarely.methods.guided.planting.blind_spots import blind_spot
 from rarely.methods.guided.planting.questions import can_plant, planting_trial
 from rarely.methods.guided.snapshot.sampler import snapshot_sampler
 from rarely.model.measures import Measure, horizon
-from rarely.model.model import Model, first_general_time, wider_features
+from rarely.model.model import Model, crews_by_risk, first_general_time, wider_features
 from rarely.sampling.combining import Trial, try_out
 from rarely.sampling.crowding import Crowding
 from rarely.sampling.cycles.tuning import cycle_sampler
@@ -101,7 +101,7 @@ def _is_beyond_the_guide(model: Model) -> bool:
 
 
 def _best(model: Model, measure: Measure, pushing: Pushing) -> Trial:
-    if all(crew.discipline != "risk" for crew in model.crews.values()):  # It counts cut sets.
+    if not crews_by_risk(model):
         model = with_copies_merged(model)
     pool = as_pool(model, measure)
     whole = None if pool and pool.k >= _DEEP else _best_for_whole(model, measure, pushing)

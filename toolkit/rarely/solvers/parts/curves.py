@@ -9,7 +9,7 @@ import numpy as np
 from rarely.compiling.arrays import Floats
 from rarely.model import conditions, measures
 from rarely.model.conditions import Loss, Not, Term
-from rarely.model.model import Model, down_text, parse_condition, wider_features
+from rarely.model.model import Model, down_text, is_one_piece, parse_condition, wider_features
 from rarely.model.parts import Component, units_to_fail
 from rarely.solvers import budget
 from rarely.solvers.parts import modules, renewals
@@ -34,8 +34,7 @@ def curve_of(model: Model, question: Question) -> Curve | None:
 
     It is None if the model is of one piece, and has no better route than its chain.
     """
-    by_risk = any(crew.discipline == "risk" for crew in model.crews.values())
-    if by_risk or not model.failures_while_down:  # Either looks at the whole system.
+    if is_one_piece(model):
         return None
     return _Builder(model, question).curve()
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from rarely.errors import ModelError
-from rarely.model.model import Model, down_text, group_name
+from rarely.model.model import Model, crews_by_risk, down_text, group_name
 from rarely.model.topology import Group
 from rarely.structure.cut_search import Choice, Family
 from rarely.structure.cut_sets import cut_sets
@@ -22,7 +22,7 @@ def families_of(model: Model) -> list[Family] | None:
     parts = model.components.values()
     if model.networks or not model.failures_while_down or any(own.dormant_when for own in parts):
         return None
-    if any(crew.discipline == "risk" for crew in model.crews.values()):  # It reads `down`.
+    if crews_by_risk(model):
         return None
     try:
         families = list(cut_sets(model)._families)
