@@ -97,6 +97,16 @@ def test_a_model_without_an_exact_solution():
     assert_covers(found.quantile(0.95), math.expm1(-1e-4) ** 2)
 
 
+def test_a_risk_near_one_needs_no_more_draws():
+    parts = {name: rarely.Component(lifetime={"rate": f"= {name}"}) for name in "ab"}
+    rates = {name: lognormal(0.2, 4) for name in parts}
+    model = rarely.Model(parameters=rates, components=parts)
+    found = rarely.uncertainty(model, rarely.Unreliability(1), rng=1)
+    sums = np.random.default_rng(0).lognormal(math.log(0.2), math.log(4) / Z, (2, 10**6)).sum(0)
+    assert_covers(found.quantile(0.95), -math.expm1(-np.quantile(sums, 0.95)), 0.02)
+    assert found.draws == 32
+
+
 def test_draws_that_make_no_model_are_counted():
     wide = {"distribution": "normal", "mean": 10, "sigma": 7}
     found = rarely.uncertainty(unit_with("= x", x=wide), rarely.MTTF(), rtol=0.5, rng=1)

@@ -62,11 +62,13 @@ def history(model: Model, answer: Estimate | Solution, settings: Settings) -> Hi
             break
         found[own] = solution
     if len(found) < _FEWEST:
-        each = replace(settings, method=Guided.name, max_seconds=settings.max_seconds / _MOST_RUNS)
+        # These runs are too short to be worth sending to a cluster.
+        whole = replace(settings, method=Guided.name, executor=None)
+        each = replace(whole, max_seconds=settings.max_seconds / _MOST_RUNS)
         found = {questions[0]: answer} if answer.measure == last else {}
         if isinstance(last, SHARING):
             found.update(
-                zip(questions, estimate_along(model, questions, Guided(), each), strict=False)
+                zip(questions, estimate_along(model, questions, Guided(), whole), strict=False)
             )
         for own in (own for own in spread[: 2 * _MOST_RUNS] if own not in found):
             if len(found) >= _FEWEST and working_time() > deadline:

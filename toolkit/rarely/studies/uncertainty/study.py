@@ -331,10 +331,12 @@ class _Study:
                 answers = self._draw(scores, self._deadline - working_time())
             spread = self._spread(scores, answers.stopped)
             try:
-                if answers.stopped or self._is_precise(spread):
-                    return spread, answers.stopped
+                if not answers.is_abrupt and self._is_precise(spread):
+                    return spread, ""
             except KeyboardInterrupt:
                 return spread, Ending.INTERRUPTED.value
+            if answers.stopped:
+                return spread, answers.stopped
             if len(scores) >= _MOST_DRAWS:
                 return spread, f"at {len(scores):,} draws"
             if working_time() > self._deadline:
