@@ -14,6 +14,7 @@ from random_models import harsh_question
 from rarely.methods.guided.method import Guided
 from rarely.methods.guided.modules import modules_of
 from rarely.methods.guided.planting import formula, overlap
+from rarely.run import cross_checks
 from rarely.structure.floors import least_risk
 from trial import as_large, run_trial
 
@@ -79,6 +80,17 @@ def test_modules_that_appear_in_several_gates(measure):
     )
     assert len(modules_of(model, measure).models) == 3
     assert_agrees(rarely.estimate(model, measure, rng=1), rarely.exact(model, measure).value)
+
+
+@pytest.mark.mostly_slow(quick=[0])
+@pytest.mark.parametrize("down", ["slow and atleast(2, quick)", "atleast(2, slow, quick)", None])
+def test_the_time_between_outages_of_modules_on_time_scales_far_apart(down):
+    parts = {"slow": part(1e-6, 1e-4, count=2), "quick": part(0.5, 10, count=2, copies=4)}
+    model, measure = rarely.Model(components=parts, down=down), rarely.MTBF()
+    assert len(modules_of(model, measure).models) == 2
+    estimate = rarely.estimate(model, measure, rng=1)
+    assert estimate.converged
+    assert_agrees(estimate, rarely.exact(model, measure).value)
 
 
 def test_repaired_modules_under_an_and_gate_do_not_split_for_a_first_failure():
@@ -164,6 +176,7 @@ def test_parts_that_many_gates_share_are_found(most_choices, monkeypatch):
 
 def test_a_condition_beyond_its_decision_diagram_is_warned_of(monkeypatch):
     monkeypatch.setattr(overlap, "_WORK", 1e-6)
+    monkeypatch.setattr(cross_checks, "_EXACT_WORK", 1e-9)  # As if it were too large to solve.
     estimate = rarely.estimate(shared_supplies(9, 1e-5), rarely.MTBF(), rng=1, max_events=1e5)
     assert "share so many parts" in estimate.warnings[0]
 

@@ -10,6 +10,9 @@ from helpers import assert_agrees, part, system
 from random_models import harsh_wider_question
 from rarely import deadline
 from rarely.methods.guided import route
+from rarely.run import cross_checks
+from rarely.run.simulate import new_settings
+from rarely.sampling.runner.batches import Summary
 from trial import run_trial
 from validation.reference import rows_in
 
@@ -95,12 +98,27 @@ def test_crude_simulation_under_a_schedule(measure):
     check(with_events(None, {"test": {"every": 5}}, unit=unit), measure, method="crude")
 
 
-def test_a_rare_trigger_that_planting_cannot_aim_at_is_warned_of():
+def test_a_rare_trigger_that_planting_cannot_aim_at_is_warned_of(monkeypatch):
     parts = {name: part(1e-6, 1) for name in ("a", "b", "c")}
     model = with_events("c", {"surge": {"when": "a and b", "after": 1, "fails": ["c"]}}, **parts)
+    checked = rarely.estimate(model, rarely.Unavailability(), rtol=0.1, rng=1)
+    assert checked.converged
+    monkeypatch.setattr(cross_checks, "_EXACT_WORK", 1e-9)  # As if it were too large to solve.
     estimate = rarely.estimate(model, rarely.Unavailability(), rtol=0.1, rng=1)
+    assert estimate.value == checked.value
     assert not estimate.converged
     assert "events.surge fails units in a state that may be rare" in estimate.warnings[0]
+
+
+def test_an_exact_value_that_disagrees_dispels_no_doubt():
+    parts = {"a": part(1e-6, 1), "b": part(1e-6, 1), "c": part(1e-15, 1)}
+    model = with_events("c", {"surge": {"when": "a and b", "after": 1, "fails": ["c"]}}, **parts)
+    measure, settings = rarely.Unavailability(), new_settings("guided", {"rtol": 0.1})
+    sampler, truth = rarely.Guided()._prepare(model, measure), rarely.exact(model, measure).value
+    inspector = cross_checks.Inspector(model, measure, settings)
+    for value, is_doubted in (truth, False), (0.9 * truth, True):
+        summary = Summary(value, std_error=0.01 * value, half_width=0.02 * value)
+        assert bool(inspector.precautions(sampler, summary)) == is_doubted
 
 
 def test_a_published_method_names_what_it_cannot_serve_and_what_can():

@@ -1,7 +1,7 @@
 """Simulating a system's modules apart, at any depth of its condition, and joining their chances."""
 
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable
 from typing import NamedTuple
 
 import numpy as np
@@ -26,7 +26,7 @@ from rarely.structure.independence import coupled_parts, one_copy, only
 
 _MOST_UNLIKE, _MOST_INPUTS, _MOST_COUNTED = 12, 2000, 40
 _WORK, _COLUMNS = 0.1, 256  # For weighing the condition once for each batch.
-_STEP = 1e-4
+_STEP, _FINE_STEP = 1e-3, 1e-6
 
 
 class Modules(NamedTuple):
@@ -40,10 +40,22 @@ class Modules(NamedTuple):
     def chance(self, values: Floats) -> Floats:
         """That the system is down. `values` has a row for each model."""
         ones = np.ones((2, values.shape[1]))
-        known = [Chances(ones * own, ones * (1 - own)) for own in np.clip(values, 0, 1)]
+        known = [Chances(ones * own, ones * (1 - own)) for own in np.nan_to_num(values).clip(0, 1)]
         inputs = {name: known[place] for name, place in self.places.items()}
         inputs |= {name: Chances(ones * p, ones * (1 - p)) for name, p in self.certain.items()}
         return np.asarray(self.logic(inputs, Chances(ones, 0 * ones)).down.mean(axis=0))
+
+    def time_between_outages(self, values: Floats) -> Floats:
+        """`values` has the models' unavailabilities, and then their own times between outages.
+
+        An input's outage is the system's if it is critical, whose chance is Birnbaum's importance.
+        """
+        chances, times = np.split(values, 2)
+        whole, rate = self.chance(chances), np.zeros(values.shape[1])
+        for number, lowering in enumerate(1 - _FINE_STEP * np.eye(len(chances))):
+            change = whole - self.chance(chances * lowering[:, None])
+            rate += np.nan_to_num(change / (_FINE_STEP * chances[number]) / times[number])
+        return np.asarray(1 / rate)
 
 
 def modules_of(model: Model, measure: Measure) -> Modules | None:
@@ -67,7 +79,7 @@ def modules_of(model: Model, measure: Measure) -> Modules | None:
     models, places, certain = list[Model](), dict[str, int](), dict[str, float]()
     for first, *others in alike.values():
         own = only(model, *found[first]) if first in found else one_copy(model, first)
-        if known := certain_value(own, measure):
+        if known := certain_value(own, measures.Unavailability() if measure._is_time else measure):
             certain |= dict.fromkeys([first, *others], known.value)
         else:
             places |= dict.fromkeys([first, *others], len(models))
@@ -81,23 +93,32 @@ def modules_of(model: Model, measure: Measure) -> Modules | None:
     return modules if models else None
 
 
-def through_logic(modules: Modules, trials: Sequence[Trial]) -> Trial:
-    def combine(sums: list[Sums]) -> Floats:
-        values = [own.sampler.value(its) for own, its in zip(trials, sums, strict=True)]
-        return modules.chance(np.nan_to_num(values))
+def through_logic(
+    modules: Modules, measure: Measure, best: Callable[[Model, Measure], Trial]
+) -> Trial:
+    """`best` gives the way to simulate a module."""
+    asked = [measures.Unavailability(), measure] if measure._is_time else [measure]
+    trials = [best(model, own) for own in asked for model in modules.models]
+    value_of = modules.time_between_outages if measure._is_time else modules.chance
 
-    values = np.nan_to_num([trial.value for trial in trials])
-    steps = 1 - _STEP * np.eye(len(trials) + 1)[1:]
-    value, *lowered = modules.chance(values[:, None] * steps)
+    def combine(sums: list[Sums]) -> Floats:
+        return value_of(
+            np.array([own.sampler.value(its) for own, its in zip(trials, sums, strict=True)])
+        )
+
+    values = np.array([trial.value for trial in trials])
+    is_seen = (values > 0) & (values < math.inf)
     with np.errstate(all="ignore"):
-        weights = np.nan_to_num((1 - np.array(lowered) / value) / _STEP, nan=1.0).clip(min=0)
-    weights[values == 0] = 1 / len(trials)
-    whole = combined(trials, weights, combine, float(value) if values.any() else math.nan)
-    return with_unseen_parts(whole, modules.models, trials)
+        value, *lowered = value_of(values[:, None] * (1 - _STEP * np.eye(len(trials) + 1)[1:]))
+        weights = np.nan_to_num(np.abs(1 - np.array(lowered) / value) / _STEP, nan=1.0, posinf=1.0)
+    weights[~is_seen] = 1 / len(trials)
+    whole = combined(trials, weights, combine, float(value) if is_seen.any() else math.nan)
+    return with_unseen_parts(whole, modules.models * len(asked), trials)
 
 
 def _may_split(model: Model, measure: Measure) -> bool:
-    if isinstance(measure, measures.Unavailability):  # Under a schedule, means do not multiply.
+    if isinstance(measure, measures.Unavailability | measures.MTBF):
+        # Under a schedule, means do not multiply.
         is_chance = not any(map(is_scheduled, model.events.values()))
     else:
         is_chance = isinstance(measure, measures.PointUnavailability | measures.Unreliability)

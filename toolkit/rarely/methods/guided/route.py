@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -46,18 +47,24 @@ def default_sampler(model: Model, measure: Measure, pushing: Pushing) -> Sampler
         return snapshot
     if not wider_features(model) and (suits_the_guide(model) or not can_plant(model, measure)):
         return unplanted_sampler(model, measure, pushing)
-    if modules := modules_of(model, measure):
-        trials = [_best(own, measure, pushing) for own in modules.models]
-        return through_logic(modules, trials).sampler
+    best = partial(_best, pushing=pushing)
+
+    def by_modules(own: Model) -> Trial | None:
+        modules = modules_of(own, measure)
+        return modules and through_logic(modules, measure, best)
+
+    # For the MTBF that takes two simulations of each module, so adding rates is tried first.
+    if not measure._is_time and (whole := by_modules(model)):
+        return whole.sampler
     parts = (
         parts_in_series(model, _MOST_PARTS, schedules_tie=False) if adds_up(model, measure) else []
     )
     parts = [part for part in parts if not certain_value(part.model, measure)]
     if parts and parts != [Module(model, 1)]:
-        trials = [_best(part.model, measure, pushing) for part in parts]
+        trials = [by_modules(part.model) or best(part.model, measure) for part in parts]
         if whole := in_series(model, measure, parts, trials):
             return whole.sampler
-    return _best(model, measure, pushing).sampler
+    return ((by_modules(model) if measure._is_time else None) or best(model, measure)).sampler
 
 
 def suits_the_guide(model: Model) -> bool:
