@@ -111,10 +111,11 @@ def _best(model: Model, measure: Measure, pushing: Pushing) -> Trial:
     if not crews_by_risk(model):
         model = with_copies_merged(model)
     pool = as_pool(model, measure)
-    whole = None if pool and pool.k >= _DEEP else _best_for_whole(model, measure, pushing)
-    if whole and (pool is None or whole.work < _QUICK):
+    if pool is None:
+        return _best_for_whole(model, measure, pushing)
+    whole = _best_for_whole(model, measure, pushing) if pool.k < _DEEP else None
+    if whole and whole.work < _QUICK:
         return whole
-    assert pool
     by_member = in_parallel(pool, _best(pool.member, measure, pushing))
     return _better(whole, by_member, measure) if whole else by_member
 
