@@ -1,13 +1,17 @@
 """The chance that the downtime exceeds a share of the horizon."""
 
+import random
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import stats
 
 import rarely
 from helpers import assert_agrees, assert_encloses, part, system, three_units
-from random_models import random_model
+from random_models import random_model, with_erlang_times
 from rarely import DowntimeExceeds
+from trial import run_trial
 
 
 def one_unit(failure, repair, time, fraction):
@@ -52,6 +56,26 @@ def test_auto_on_rare_systems(name, time, fraction):
     estimate = rarely.estimate(model, measure, rng=1)
     assert estimate.converged
     assert_agrees(estimate, rarely.exact(model, measure, rtol=1e-5).value)
+
+
+def erlang_repairs(seed):
+    rng, plain = random.Random(seed), random_model(seed, most_units=4, rarity=(1, 4), repaired=1)
+    model = with_erlang_times(plain, seed)
+    parts = {
+        name: replace(own, lifetime=plain.components[name].lifetime)
+        for name, own in model.components.items()
+    }
+    horizon = 10 ** rng.uniform(1.5, 3)
+    return replace(model, components=parts), DowntimeExceeds(horizon, rng.uniform(1, 12) / horizon)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("first", range(0, 30, 10))
+def test_random_models_with_erlang_repairs(first):
+    limits = {"question": erlang_repairs, "rtol": 0.05, "max_events": 2e6, "max_seconds": None}
+    trials = list(filter(None, (run_trial(seed, **limits) for seed in range(first, first + 10))))
+    assert [trial.text for trial in trials if trial.is_silent_miss] == []
+    assert sum(trial.converged for trial in trials) >= len(trials) / 2 > 1
 
 
 def test_a_truncated_chain_still_encloses_the_value():

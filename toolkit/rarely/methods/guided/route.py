@@ -25,7 +25,7 @@ from rarely.sampling.crowding import Crowding
 from rarely.sampling.cycles.tuning import cycle_sampler
 from rarely.sampling.sampler import Sampler
 from rarely.structure.edge_cases import certain_value
-from rarely.structure.independence import Module, parts_in_series
+from rarely.structure.independence import Module, coupled_parts, parts_in_series
 from rarely.structure.merging import with_copies_merged
 
 _MOST_PARTS = 8
@@ -134,13 +134,13 @@ def _best_for_whole(model: Model, measure: Measure, pushing: Pushing) -> Trial:
 
 
 def unplanted_sampler(model: Model, measure: Measure, pushing: Pushing) -> Sampler:
-    """For the whole model. The guide does better than summing outages where cut sets are deep."""
+    """For the whole model. The guide may beat summing outages in deep or coupled cut sets."""
     if wider_features(model):
         return plain_histories(model, measure)
     if not (first_general_time(model) and (summing := outage_sums(model, measure))):
         return pushing(model, measure)
     sums = try_out(summing)
-    if sums.work < _QUICK and sums.bias < MOST_BIAS:
+    if sums.work < _QUICK and sums.bias < MOST_BIAS and not coupled_parts(model):
         return sums.sampler
     return _better(sums, try_out(pushing(model, measure)), measure).sampler
 

@@ -6,13 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from rarely.compiling.arrays import Floats, Record, Records, record_type
-from rarely.compiling.jit import inlined, kernel
+from rarely.compiling.jit import inlined, kernel, shared
 from rarely.engine.clocks import event_move, pass_time, propose_plainly, start
+from rarely.engine.effects import chance_of_try
 from rarely.engine.jobs import set_repair_length
 from rarely.engine.laws import FIXED, time_at
 from rarely.engine.lifetimes import failure_rate
-from rarely.engine.moves import finish_plainly
-from rarely.engine.state import State, units_missing
+from rarely.engine.moves import choose_victim, draw_move, drawn_try
+from rarely.engine.state import HIT, State, units_missing
 from rarely.engine.system import NONE, System
 from rarely.engine.transitions import make_move
 from rarely.sampling.sharing import Sharing, share_out
@@ -36,6 +37,8 @@ DRAWS = record_type(
     exposure=np.float64,  # The integral of their true rate.
     repairs=np.float64,
     load=np.float64,  # The sum of those repairs' cumulative hazards.
+    tries=np.float64,  # Of a propagation, on its group.
+    hits=np.float64,
 )
 
 
@@ -46,6 +49,7 @@ class Tilt(NamedTuple):
     log_starts: Floats  # That chance, over the true one of the failure.
     hastes: Floats  # Also by situation: a factor on the failure rate outside all up.
     stretches: Floats  # The mean cumulative hazard at which a repair ends. It is truly 1.
+    least_chances: Floats  # Of a propagation's try on the kind's group.
 
 
 class Limits(NamedTuple):
@@ -112,7 +116,8 @@ def _run_cycle(
         make_move(system, state, move)
         if move < len(system.kinds):
             _stretch_repair(system, state, tilt, plan, move, draws[INTACT, move], ratios, rng)
-        finish_plainly(system, state, rng)
+        while not state.now.is_timed:
+            _go_on_at_once(system, state, tilt, plan, draws, ratios, rng)
         if state.now.is_down and not was_down:
             share_out(system, state, books.known, 1.0, books.outages)
         if state.now.failed_units == 0:
@@ -174,6 +179,37 @@ def _weigh_stay(system: System, state: State, tilt: Tilt, draws: Records, ratios
 
 
 @inlined
+def _go_on_at_once(
+    system: System,
+    state: State,
+    tilt: Tilt,
+    plan: int,
+    draws: Records,
+    ratios: Floats,
+    rng: np.random.Generator,
+) -> None:
+    """Make a move that takes no time, and add a propagation's try to each plan's density."""
+    if state.now.spread == NONE:
+        make_move(system, state, draw_move(system, state, rng))
+        return
+    first = system.groups[system.spreads[state.now.spread].group].first_kind
+    chance = chance_of_try(system, state)
+    is_open = 0 < chance < 1
+    is_hit = rng.random() < max(chance, tilt.least_chances[plan, first] * is_open)
+    draws[INTACT, first].tries += is_open
+    draws[INTACT, first].hits += is_open and is_hit
+    for other in range(len(ratios) if is_open else 0):
+        own = max(chance, tilt.least_chances[other, first])
+        ratios[other] += math.log(own / chance if is_hit else (1 - own) / (1 - chance))
+    index = drawn_try(system, state, is_hit, rng)
+    choose_victim(system, state, index, rng)
+    action, kind = state.moves[index].action, state.moves[index].kind
+    make_move(system, state, index)
+    if action == HIT:
+        _stretch_repair(system, state, tilt, plan, kind, draws[INTACT, kind], ratios, rng)
+
+
+@shared
 def _stretch_repair(
     system: System,
     state: State,
