@@ -98,6 +98,32 @@ def test_repaired_modules_under_an_and_gate_do_not_split_for_a_first_failure():
     assert modules_of(model, rarely.Unreliability(100)) is None
 
 
+def held_up_by_victims(kind, padding):
+    """Quick units pile up behind slow ones, which seldom fail but as victims."""
+    quick = part(1.5e-6, 36, count=4, needed=2, crew="shop")
+    spread = [{"to": "slow", "probability": 1e-5, "each": True}]
+    if kind == "each other":
+        parts = {"slow": part(3e-8, 0.03, copies=2, count=2, crew="shop", propagation=spread)}
+    else:
+        parts = {"slow": part(1e-15, 0.03, crew="shop"), "surge": part(1e-3, 1, propagation=spread)}
+    parts |= {"quick": quick, "idle": part(0, 1, copies=padding)}
+    crews = {"shop": {"size": 1 + (kind == "each other")}}
+    return rarely.Model(components=parts, crews=crews, down="quick")
+
+
+@pytest.mark.parametrize("kind", ["each other", "another part"])
+def test_a_pile_up_behind_victims_is_found_or_warned_of(kind):
+    def estimate(padding):  # The padding is tied to the rest, so that the system stays large.
+        model = held_up_by_victims(kind, padding)
+        idle = replace(model.components["idle"], crew="shop")
+        model = replace(model, components={**model.components, "idle": idle})
+        return rarely.estimate(model, rarely.Unavailability(), rtol=0.03, rng=1, max_events=4e6)
+
+    truth = rarely.exact(held_up_by_victims(kind, 1), rarely.Unavailability()).value
+    assert_agrees(estimate(40), truth, 0.02)
+    assert any("pile up" in own for own in estimate(400).warnings)
+
+
 @pytest.mark.slow
 def test_a_pile_up_that_no_scenario_can_reach_is_warned_of():
     slow = behind_one_repairer()

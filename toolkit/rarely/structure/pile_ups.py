@@ -5,7 +5,7 @@ suggests. The formulas here take every lifetime to be exponential, and failed un
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +19,7 @@ from rarely.model.parts import Component, repair_modes, unit_speeds, units_to_fa
 
 Floats = NDArray[np.float64]
 
-_MOST_COMPONENTS, _MOST_HOLDERS = 100, 4
+MOST_COMPONENTS, _MOST_HOLDERS = 100, 4
 _LENGTHS = np.geomspace(1e-2, 1e7, 240)  # In units of the shortest mean repair.
 
 
@@ -31,19 +31,28 @@ class PileUp(NamedTuple):
     holders: int  # The number of long repairs that it takes.
 
 
-def pile_ups(model: Model, name: str, groups: int = 1) -> Iterator[PileUp]:
+class Victims(NamedTuple):
+    """How a component's units come to hold others up without failing by themselves."""
+
+    rate: float  # For each of its groups.
+    along: float  # The mean number that fail along with another holder.
+
+
+def pile_ups(
+    model: Model, name: str, groups: int = 1, victims: Mapping[str, Victims] | None = None
+) -> Iterator[PileUp]:
     """For any of so many `groups` of a component: behind its crew, and behind what blocks it."""
     part, parts = model.components[name], model.components
-    if len(parts) > _MOST_COMPONENTS or not repair_modes(part):
+    if len(parts) > MOST_COMPONENTS or not repair_modes(part):
         return
     crew = model.crews.get(busy_crew(model, part) or "")
     if crew and crew.discipline != "shared" and not crew.preemptive and crew.size <= _MOST_HOLDERS:
         served = [own for own in parts if parts[own].crew == part.crew]
-        yield _pile_up(model, name, groups, served, crew.size)
+        yield _pile_up(model, name, groups, served, crew.size, victims or {})
     for blocker in named_in(model, part.repair_blocked_when):
         units = units_to_fail(parts[blocker])
         if part.repair_blocked_when == blocker and repair_modes(parts[blocker]):
-            yield _pile_up(model, name, groups, [blocker], min(units, _MOST_HOLDERS))
+            yield _pile_up(model, name, groups, [blocker], min(units, _MOST_HOLDERS), victims or {})
 
 
 def lasting(part: Component, lengths: Floats, unit: str) -> Floats:
@@ -61,18 +70,25 @@ def outlasts(time: times.Time, lengths: Floats, unit: str) -> Floats:
         return np.asarray(frozen.sf(lengths - shift) if frozen else lengths < shift, float)
 
 
-def _pile_up(model: Model, name: str, groups: int, holding: list[str], holders: int) -> PileUp:
+def _pile_up(
+    model: Model,
+    name: str,
+    groups: int,
+    holding: list[str],
+    holders: int,
+    victims: Mapping[str, Victims],
+) -> PileUp:
     part, unit = model.components[name], model.time_unit
     quickest = max(
         mode.repair.rate(unit) for own in holding for mode in repair_modes(model.components[own])
     )
     waits = _LENGTHS / quickest
 
-    def older(holder: Component) -> Floats:
+    def older(holder: Component, more: float = 0.0) -> Floats:
         """The mean number of a group's repairs that have gone on for longer than each wait."""
         stays = lasting(holder, np.sqrt(waits[1:] * waits[:-1]), unit) * np.diff(waits)
         rate = holder.count * min(unit_speeds(holder)) * holder.lifetime.rate(unit)
-        return np.asarray(rate * np.append(np.cumsum(stays[::-1])[::-1], 0.0))
+        return np.asarray((rate + more) * np.append(np.cumsum(stays[::-1])[::-1], 0.0))
 
     def broken(held: int) -> Floats:
         """The chance that enough of a group's other units fail within each wait."""
@@ -80,13 +96,18 @@ def _pile_up(model: Model, name: str, groups: int, holding: list[str], holders: 
         failing = -np.expm1(-min(unit_speeds(part)) * part.lifetime.rate(unit) * waits)
         return np.asarray(betainc(needed, part.needed, failing) if needed > 0 else waits > 0, float)
 
-    repaired = (own for own in map(model.components.get, holding) if own and repair_modes(own))
-    every = sum((own.copies * older(own) for own in repaired), 0 * waits)
+    every, along = 0 * waits, 0 * waits
+    for own in holding:
+        if repair_modes(holder := model.components[own]):
+            hit = victims.get(own, Victims(0.0, 0.0))
+            every += holder.copies * older(holder, hit.rate)
+            along += hit.along * lasting(holder, waits, unit)
     within = older(part) if name in holding else 0 * waits
     others, chances = np.maximum(every - within, 0), np.zeros(len(waits) - 1)
     for held in range(min(holders, part.count) + 1):  # So many holders are the group's own.
         ways = math.comb(part.count, held) / part.count**held / math.factorial(holders - held)
-        waiting = np.minimum(ways * within**held * others ** (holders - held), 1.0)
+        outside = others * (others + along) ** (holders - held - 1) if held < holders else 1.0
+        waiting = np.minimum(ways * within**held * outside, 1.0)
         share = groups * broken(held) / (1 + (groups - 1) * broken(0))  # Several may be broken.
         chances -= np.diff(waiting) * np.sqrt(share[1:] * share[:-1])
     return PileUp(waits[1:], chances, holders)

@@ -96,7 +96,7 @@ class Outline:
             *(wait.mean for wait in waits),
         ]
         parts = model.components.values()
-        piled = piles_of(model, event_rate, horizon)
+        piled = piles_of(model, system, routes, event_rate, horizon)
         log_chances = np.maximum(log_chances, piled.log_chances)
         return cls(
             traits=traits,
