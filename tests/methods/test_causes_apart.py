@@ -11,9 +11,11 @@ import true_values
 from helpers import assert_agrees, one_component, part
 from random_causes import general_question
 from random_models import harsh_question
+from rarely.engine.flatten import flatten
 from rarely.methods.guided.method import Guided
 from rarely.methods.guided.modules import modules_of
 from rarely.methods.guided.planting import formula, overlap
+from rarely.methods.guided.planting.outline import Outline
 from rarely.run import cross_checks
 from rarely.structure.floors import least_risk
 from trial import as_large, run_trial
@@ -96,6 +98,23 @@ def test_the_time_between_outages_of_modules_on_time_scales_far_apart(down):
 def test_repaired_modules_under_an_and_gate_do_not_split_for_a_first_failure():
     model = rarely.Model(components={"a": part(1e-3, 1), "b": part(2e-3, 1)}, down="a and b")
     assert modules_of(model, rarely.Unreliability(100)) is None
+
+
+@pytest.mark.parametrize("discipline", ["fcfs", "risk"])
+def test_a_pile_up_at_a_preemptive_crew_does_not_hide_behind_an_easy_cause(discipline):
+    parts = {
+        "quick": part(0.01, 20, count=3, crew="shop"),
+        "slow": part(2e-10, 1e-3, crew="shop"),
+        "easy": part(1e-6, 0.2, copies=3, crew="shop"),
+    }
+    crews = {"shop": {"discipline": discipline, "preemptive": True}}
+    model, measure = rarely.Model(components=parts, crews=crews), rarely.Unavailability()
+    outline = Outline.of(model, flatten(model, with_clocks=True), None)
+    quick = rarely.exact(
+        replace(model, crews={"shop": {"preemptive": True}}, down="quick"), measure
+    )
+    assert 0.5 < math.exp(outline.log_chances[0]) / quick.value < 2
+    assert_agrees(rarely.estimate(model, measure, rng=1), rarely.exact(model, measure).value)
 
 
 def held_up_by_victims(kind, padding):

@@ -41,14 +41,20 @@ class Victims(NamedTuple):
 def pile_ups(
     model: Model, name: str, groups: int = 1, victims: Mapping[str, Victims] | None = None
 ) -> Iterator[PileUp]:
-    """For any of so many `groups` of a component: behind its crew, and behind what blocks it."""
+    """For any of so many `groups` of a component: behind its crew, and behind what blocks it.
+
+    Without `victims`, only the waits that are certain count. With them, all that may happen do.
+    """
     part, parts = model.components[name], model.components
     if len(parts) > MOST_COMPONENTS or not repair_modes(part):
         return
     crew = model.crews.get(busy_crew(model, part) or "")
-    if crew and crew.discipline != "shared" and not crew.preemptive and crew.size <= _MOST_HOLDERS:
+    if crew and crew.discipline != "shared" and crew.size <= _MOST_HOLDERS:
         served = [own for own in parts if parts[own].crew == part.crew]
-        yield _pile_up(model, name, groups, served, crew.size, victims or {})
+        if crew.preemptive and crew.discipline == "fcfs":
+            served = [own for own in served if parts[own].priority >= part.priority]
+        if victims is not None or not crew.preemptive:
+            yield _pile_up(model, name, groups, served, crew.size, victims or {})
     for blocker in named_in(model, part.repair_blocked_when):
         units = units_to_fail(parts[blocker])
         if part.repair_blocked_when == blocker and repair_modes(parts[blocker]):

@@ -48,7 +48,7 @@ def piles_of(
             row[1] = max(
                 _chance(model, name, slower, horizon) - _chance(model, name, {}, horizon), 0.0
             )
-        for waits, own, _ in pile_ups(model, name):
+        for waits, own, _ in pile_ups(model, name, victims={}):
             own = own * (waits <= (horizon or math.inf))
             near = np.cumsum(own * (waits <= reach))
             row += near[-1], own[waits > reach].sum()
