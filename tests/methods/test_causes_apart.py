@@ -117,6 +117,18 @@ def test_a_pile_up_at_a_preemptive_crew_does_not_hide_behind_an_easy_cause(disci
     assert_agrees(rarely.estimate(model, measure, rng=1), rarely.exact(model, measure).value)
 
 
+def test_a_unit_whose_failure_blocks_its_own_repair():
+    parts = {
+        "pump": part(4e-6, 60, repair_blocked_when="valve"),
+        "valve": part(1e-8, 15, dormant_when="pump"),
+        "other": part(1e-9, 1, copies=40, propagation=[{"to": "valve", "probability": 0.1}]),
+    }
+    model, measure = rarely.Model(components=parts), rarely.PointUnavailability(500)
+    assert_agrees(
+        rarely.estimate(model, measure, rng=1), rarely.exact(model, measure, rtol=1e-4).value
+    )
+
+
 def held_up_by_victims(kind, padding):
     """Quick units pile up behind slow ones, which seldom fail but as victims."""
     quick = part(1.5e-6, 36, count=4, needed=2, crew="shop")

@@ -12,6 +12,7 @@ from rarely.model.events import Event, can_happen, renewed_by, victims_of
 from rarely.model.model import Model, can_fail, down_text, named_in, never_repaired
 from rarely.model.parts import Component, failure_speeds, mean_repair, repair_modes
 from rarely.model.truth import Judge, alike
+from rarely.solvers.recovery import can_deadlock
 
 _STRONG_STRESS, _SUDDEN = 30, 5
 _OFTEN = 0.003  # A share of the time, for which the main path sees a unit failed often enough.
@@ -22,6 +23,8 @@ _LATER_COPY = re.compile(
 
 def blind_spot(model: Model) -> str | None:
     """In words, a rare state that planting does not aim at, yet that makes failure far likelier."""
+    if any(part.repair_blocked_when for part in model.components.values()) and can_deadlock(model):
+        return "repairs may be blocked for good"
     for name, part in model.components.items():
         if part.dormant_factor > 1:
             return f"components.{name} fails faster while dormant"
