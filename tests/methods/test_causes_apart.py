@@ -129,6 +129,18 @@ def test_a_unit_whose_failure_blocks_its_own_repair():
     )
 
 
+def test_a_rare_deadlock_that_never_ends_a_cycle_is_warned_of():
+    parts = {
+        "pump": part(0.005, 4, dormant_when="valves"),
+        "valves": part(1e-5, 1, count=4, repair_blocked_when="pump"),
+        "tanks": part(1e-8, 10, count=3),
+    }
+    model, measure = rarely.Model(components=parts, down="tanks"), rarely.CycleFailure()
+    estimate, truth = rarely.estimate(model, measure, rng=1), rarely.exact(model, measure).value
+    assert estimate.value < truth / 2
+    assert "block each other for good" in estimate.warnings[0]
+
+
 def held_up_by_victims(kind, padding):
     """Quick units pile up behind slow ones, which seldom fail but as victims."""
     quick = part(1.5e-6, 36, count=4, needed=2, crew="shop")

@@ -15,6 +15,12 @@ from rarely.sampling.anchors import find_anchors, only_all_up
 from rarely.sampling.biasing import Biasing
 from rarely.sampling.memo import once_a_thread
 from rarely.sampling.sampler import Sampler
+from rarely.solvers.recovery import can_deadlock
+
+_DEADLOCK = (
+    "Repairs may block each other for good. However rare that is, it can decide a measure without "
+    "a horizon, so the value may be too hopeful; use exact, or ask for unreliability instead."
+)
 
 
 @dataclass(frozen=True)
@@ -48,8 +54,12 @@ class Guided(CycleEstimator):
 
     def _pushing(self, model: Model, measure: Measure) -> Sampler:
         if first_general_time(model):
-            return guided_sampler(model, measure)
-        return super()._prepare(model, measure)
+            sampler: Sampler = guided_sampler(model, measure)
+        else:
+            sampler = super()._prepare(model, measure)
+        if horizon(model, measure) is None and can_deadlock(model):
+            sampler.doubts += (_DEADLOCK,)
+        return sampler
 
     def _biasing(self, model: Model, system: System, measure: Measure) -> Biasing | None:
         if wider_features(model):
