@@ -29,6 +29,7 @@ class PileUp(NamedTuple):
     waits: Floats
     chances: Floats  # That they have been held up for about so long, and a group is broken.
     holders: int  # The number of long repairs that it takes.
+    broken: Floats  # The chance that a group without holders is broken, given such a wait.
 
 
 class Victims(NamedTuple):
@@ -116,4 +117,4 @@ def _pile_up(
         waiting = np.minimum(ways * within**held * outside, 1.0)
         share = groups * broken(held) / (1 + (groups - 1) * broken(0))  # Several may be broken.
         chances -= np.diff(waiting) * np.sqrt(share[1:] * share[:-1])
-    return PileUp(waits[1:], chances, holders)
+    return PileUp(waits[1:], chances, holders, broken(0)[1:])

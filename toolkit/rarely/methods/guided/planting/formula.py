@@ -135,6 +135,16 @@ class Formula:
         self.families = [max(self._family(own, node_of), NEVER_TRUE) for own in families]
         self.any_family = self._gate(1, self.families)
 
+    def raise_by_common_cause(self, log_cause: float, log_chances: Floats) -> None:
+        """Allow for groups being broken together. Those are their chances through that cause."""
+        given = self.log_chances[: len(self.leaves)]
+        given[: len(log_chances)] = np.maximum(
+            given[: len(log_chances)], log_chances - log_cause
+        ).clip(max=0)
+        for node, gate in enumerate(self.gates, len(self.leaves)):
+            given.append(_log_chance_of(gate, given))
+            self.log_chances[node] = max(self.log_chances[node], log_cause + given[node])
+
     def node_of(self, condition: str) -> int:
         return self._term(parse_condition(self._model, condition))
 
@@ -191,9 +201,7 @@ class Formula:
         if gate not in self._nodes:
             self._nodes[gate] = len(self.leaves) + len(self.gates)
             self.gates.append(gate)
-            logs = [self.log_chances[own] for own in gate.inputs]
-            total = sum(logs) if k == len(logs) else log_sums_of_products(np.array(logs), k)[k, 0]
-            self.log_chances.append(min(float(total), 0.0))
+            self.log_chances.append(_log_chance_of(gate, self.log_chances))
             self.shapes.append(
                 self._shape_of((k, *sorted(self.shapes[own] for own in gate.inputs)))
             )
@@ -388,6 +396,12 @@ def summed_parts(model: Model) -> list[str]:
     gates = (gate for gate, _ in gates_in_use(model)) if "loss" in wider_features(model) else ()
     sums = (term for gate in gates for term in gate.inputs if isinstance(term, Loss))
     return list(dict.fromkeys(groups.component for term in sums for groups in term.groups))
+
+
+def _log_chance_of(gate: Gate, log_chances: Sequence[float]) -> float:
+    logs, k = [log_chances[own] for own in gate.inputs], gate.k
+    total = sum(logs) if k == len(logs) else log_sums_of_products(np.array(logs), k)[k, 0]
+    return min(float(total), 0.0)
 
 
 def list_families(model: Model, log_chances: Floats, most: int) -> tuple[list[Family], float]:

@@ -33,12 +33,13 @@ class Piles(NamedTuple):
     log_chances: Floats  # By group: from the waits that are within reach.
     log_beyond: Floats  # From the others.
     window: float  # The longest wait that matters and is within reach, over its units' own stay.
+    log_wait: float  # The chance of a typical wait, of the kind that breaks several groups at once.
 
 
 def piles_of(
     model: Model, system: System, routes: Records, event_rate: float, horizon: float | None
 ) -> Piles:
-    reach, window = _MOST_EVENTS / max(event_rate, 1e-300), 1.0
+    reach, window, wait = _MOST_EVENTS / max(event_rate, 1e-300), 1.0, 0.0
     chances = np.zeros((len(model.components), 2))
     stays = {name: mean_repair(part, model.time_unit) for name, part in model.components.items()}
     victims = _rare_victims(model, system, routes, stays) if len(stays) <= MOST_COMPONENTS else {}
@@ -48,22 +49,24 @@ def piles_of(
             row[1] = max(
                 _chance(model, name, slower, horizon) - _chance(model, name, {}, horizon), 0.0
             )
-        for waits, own, _ in pile_ups(model, name, victims={}):
+        for waits, own, _, broken in pile_ups(model, name, victims={}):
             own = own * (waits <= (horizon or math.inf))
             near = np.cumsum(own * (waits <= reach))
             row += near[-1], own[waits > reach].sum()
+            if (twice := (own * broken)[waits <= reach].sum()) > 0:  # Two alike groups at once.
+                wait = max(wait, near[-1] * (near[-1] / twice))
             longest = waits[np.argmax(near >= (1 - _NEGLIGIBLE) * near[-1])]
             pace = max(mode.repair.rate(model.time_unit) for mode in repair_modes(part))
             window = max(window, longest * pace)
     copies = [part.copies for part in model.components.values()]
     with np.errstate(divide="ignore"):
         near, beyond = np.log(np.repeat(chances.clip(0, 1), copies, axis=0)).T
-    return Piles(near, beyond, float(window))
+    return Piles(near, beyond, float(window), math.log(wait) if 0 < wait < 1 else 0.0)
 
 
 def _chance(model: Model, name: str, victims: dict[str, Victims], horizon: float | None) -> float:
     piles = pile_ups(model, name, victims=victims)
-    return float(sum(own[waits <= (horizon or math.inf)].sum() for waits, own, _ in piles))
+    return float(sum(own[waits <= (horizon or math.inf)].sum() for waits, own, *_ in piles))
 
 
 def _rare_victims(
