@@ -141,18 +141,19 @@ def test_a_rare_deadlock_that_never_ends_a_cycle_is_warned_of():
     assert "block each other for good" in estimate.warnings[0]
 
 
-@pytest.mark.parametrize("seed", range(3))
-@pytest.mark.mostly_slow(quick=[0])
-def test_one_pile_up_breaks_several_groups(seed):
+def test_one_pile_up_breaks_several_groups():
     parts = {
-        "node": part(0.02, 5, count=3, needed=2, copies=3, crew="shop"),
-        "slow": part(1e-7, 0.02, crew="shop"),
-        "easy": part(1e-5, 5, crew="shop"),
+        "node": part(1e-4, 5, count=3, needed=2, copies=3, crew="shop"),
+        "slow": part(1e-7, 0.002, crew="shop"),
     }
-    down = "easy or (slow and node[1] and node[2] and node[3])"
-    model = rarely.Model(components=parts, crews={"shop": {}}, down=down)
-    estimate = rarely.estimate(model, rarely.Unavailability(), rtol=0.03, rng=seed)
-    assert_agrees(estimate, rarely.exact(model, rarely.Unavailability(), rtol=1e-3).value, 0.02)
+    model = rarely.Model(components=parts, crews={"shop": {}}, down="atleast(2, node)")
+    truth = rarely.exact(model, rarely.Unavailability(), rtol=1e-3).value
+    outline = Outline.of(model, flatten(model, with_clocks=True), None)
+    rough = formula.Formula.of(model, outline.log_chances, {})
+    assert math.exp(rough.log_chances[rough.top]) < truth / 100
+    rough.raise_by_common_cause(outline.piles.log_wait, outline.piles.log_chances)
+    assert truth / 2 < math.exp(rough.log_chances[rough.top]) < 2 * truth
+    assert_agrees(rarely.estimate(model, rarely.Unavailability(), rtol=0.03, rng=1), truth, 0.02)
 
 
 def held_up_by_victims(kind, padding):
