@@ -151,7 +151,8 @@ def test_one_pile_up_breaks_several_groups():
     outline = Outline.of(model, flatten(model, with_clocks=True), None)
     rough = formula.Formula.of(model, outline.log_chances, {})
     assert math.exp(rough.log_chances[rough.top]) < truth / 100
-    rough.raise_by_common_cause(outline.piles.log_wait, outline.piles.log_chances)
+    for log_wait in outline.piles.log_waits:
+        rough.raise_by_common_cause(log_wait, outline.piles.log_chances)
     assert truth / 2 < math.exp(rough.log_chances[rough.top]) < 2 * truth
     assert_agrees(rarely.estimate(model, rarely.Unavailability(), rtol=0.03, rng=1), truth, 0.02)
 

@@ -33,13 +33,13 @@ class Piles(NamedTuple):
     log_chances: Floats  # By group: from the waits that are within reach.
     log_beyond: Floats  # From the others.
     window: float  # The longest wait that matters and is within reach, over its units' own stay.
-    log_wait: float  # The chance of a typical wait, of the kind that breaks several groups at once.
+    log_waits: list[int]  # Roughly: the chances of the waits that break several groups at once.
 
 
 def piles_of(
     model: Model, system: System, routes: Records, event_rate: float, horizon: float | None
 ) -> Piles:
-    reach, window, wait = _MOST_EVENTS / max(event_rate, 1e-300), 1.0, 0.0
+    reach, window, log_waits = _MOST_EVENTS / max(event_rate, 1e-300), 1.0, set[int]()
     chances = np.zeros((len(model.components), 2))
     stays = {name: mean_repair(part, model.time_unit) for name, part in model.components.items()}
     victims = _rare_victims(model, system, routes, stays) if len(stays) <= MOST_COMPONENTS else {}
@@ -54,14 +54,14 @@ def piles_of(
             near = np.cumsum(own * (waits <= reach))
             row += near[-1], own[waits > reach].sum()
             if (twice := (own * broken)[waits <= reach].sum()) > 0:  # Two alike groups at once.
-                wait = max(wait, near[-1] * (near[-1] / twice))
+                log_waits.add(round(2 * math.log(near[-1]) - math.log(twice)))
             longest = waits[np.argmax(near >= (1 - _NEGLIGIBLE) * near[-1])]
             pace = max(mode.repair.rate(model.time_unit) for mode in repair_modes(part))
             window = max(window, longest * pace)
     copies = [part.copies for part in model.components.values()]
     with np.errstate(divide="ignore"):
         near, beyond = np.log(np.repeat(chances.clip(0, 1), copies, axis=0)).T
-    return Piles(near, beyond, float(window), math.log(wait) if 0 < wait < 1 else 0.0)
+    return Piles(near, beyond, float(window), sorted(own for own in log_waits if own < 0))
 
 
 def _chance(model: Model, name: str, victims: dict[str, Victims], horizon: float | None) -> float:

@@ -210,8 +210,8 @@ class _Planner:
             formula = Formula.of(model, outline.log_chances, outline.log_tails)
             if listed:
                 formula.follow(listed.families, listed.by_units)
-        if outline.piles.log_wait < 0:
-            formula.raise_by_common_cause(outline.piles.log_wait, outline.piles.log_chances)
+        for log_wait in outline.piles.log_waits:
+            formula.raise_by_common_cause(log_wait, outline.piles.log_chances)
         if not self._plants or (formula.top == NEVER_TRUE and wider_features(model)):
             alone = unfitted_sampler(system, outline, formula, schedule, self._horizons)[0]
             return None if listed else try_out(alone.without_planting())
