@@ -75,6 +75,27 @@ def combined(
     return Trial(sampler, value, error if 0 < error < 1 else math.inf, every_bias, events)
 
 
+class WithFindings(Sampler):
+    """The `whole` sampler as it is, for a subclass to read findings from its sums."""
+
+    def __init__(self, whole: Sampler) -> None:
+        self.whole = whole
+        self.events_per_batch, self.doubts = whole.events_per_batch, whole.doubts
+        self.numerical_doubt = whole.numerical_doubt
+
+    def sample(self, work: Work) -> Chunk:
+        return self.whole.sample(work)
+
+    def value(self, sums: Sums) -> Floats:
+        return self.whole.value(sums)
+
+    def unseen(self, total: Sums) -> float:
+        return self.whole.unseen(total)
+
+    def numerical_error(self, total: Sums) -> float:
+        return self.whole.numerical_error(total)
+
+
 class Combined(Sampler):
     """A function of several samplers' sums. Each gets events by what it adds to the variance."""
 

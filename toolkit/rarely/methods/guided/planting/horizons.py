@@ -10,36 +10,23 @@ from rarely.methods.guided.planting.sampler import PlantingSampler
 from rarely.model import measures
 from rarely.model.measures import Measure
 from rarely.model.model import Model
-from rarely.sampling.combining import Combined, trial_run
-from rarely.sampling.sampler import Chunk, Sampler, Sums, Work, total_of
+from rarely.sampling.combining import Combined, WithFindings, trial_run
+from rarely.sampling.sampler import Sampler, Sums, total_of
 
 
-class PlantedHorizons(Sampler):
+class PlantedHorizons(WithFindings):
     """Its value is the longest horizon's. Its findings are all values, over their `scales`."""
 
     def __init__(self, longest: Sampler, measure: Measure, horizons: Sequence[float]) -> None:
-        self._longest, self._measure, self._horizons = longest, measure, np.array(horizons)
+        super().__init__(longest)
+        self._measure, self._horizons = measure, np.array(horizons)
         self.scales = np.ones(len(horizons))
-        self.events_per_batch, self.doubts = longest.events_per_batch, longest.doubts
-        self.numerical_doubt = longest.numerical_doubt
         mission, *self._long_run = longest.parts if isinstance(longest, Combined) else [longest]
         assert isinstance(mission, PlantingSampler)
         self.mission = mission
 
-    def sample(self, work: Work) -> Chunk:
-        return self._longest.sample(work)
-
-    def value(self, sums: Sums) -> Floats:
-        return self._longest.value(sums)
-
-    def unseen(self, total: Sums) -> float:
-        return self._longest.unseen(total)
-
-    def numerical_error(self, total: Sums) -> float:
-        return self._longest.numerical_error(total)
-
     def findings(self, sums: Sums) -> Floats:
-        whole = self._longest
+        whole = self.whole
         near, *far = whole.sums_by_part(sums) if isinstance(whole, Combined) else [sums]
         early = near["by_horizon"] / near["exposure"][:, None]
         rate = self._long_run[0].value(far[0])[:, None] if far else np.zeros(1)

@@ -11,8 +11,8 @@ from rarely.model.conditions import Loss, gates_in
 from rarely.model.losses import counts_whole_groups
 from rarely.model.measures import Measure, horizon
 from rarely.model.model import Model, can_fail, down_text, parse_condition
-from rarely.sampling.combining import Combined
-from rarely.sampling.sampler import Chunk, Sampler, Sums, Work
+from rarely.sampling.combining import Combined, WithFindings
+from rarely.sampling.sampler import Sampler, Sums
 from rarely.structure.cut_search import MAX_FAMILIES, Choice, Family
 
 
@@ -47,31 +47,18 @@ def by_components(model: Model) -> Listed | None:
     return Listed(families, len(families), 0.0, by_units=True)
 
 
-class ShareSampler(Sampler):
+class ShareSampler(WithFindings):
     """Its findings are the shares of the followed families, and then that of any others."""
 
     def __init__(self, whole: Sampler, has_others: bool) -> None:
-        self._whole, self._has_others = whole, has_others
-        self.events_per_batch, self.doubts = whole.events_per_batch, whole.doubts
-        self.numerical_doubt = whole.numerical_doubt
-
-    def sample(self, work: Work) -> Chunk:
-        return self._whole.sample(work)
-
-    def value(self, sums: Sums) -> Floats:
-        return self._whole.value(sums)
-
-    def numerical_error(self, total: Sums) -> float:
-        return self._whole.numerical_error(total)
-
-    def unseen(self, total: Sums) -> float:
-        return self._whole.unseen(total)
+        super().__init__(whole)
+        self._has_others = has_others
 
     def findings(self, sums: Sums) -> Floats:
-        if isinstance(self._whole, Combined):
-            weights = self._whole.weights / self._whole.weights.sum()
+        if isinstance(self.whole, Combined):
+            weights = self.whole.weights / self.whole.weights.sum()
             shares = np.tensordot(
-                weights, [_shares(own) for own in self._whole.sums_by_part(sums)], 1
+                weights, [_shares(own) for own in self.whole.sums_by_part(sums)], 1
             )
         else:
             shares = _shares(sums)
