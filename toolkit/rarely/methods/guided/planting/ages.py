@@ -11,6 +11,7 @@ from rarely.compiling.arrays import Record, Records
 from rarely.compiling.jit import inlined, shared
 from rarely.engine.laws import cumulative_hazard, hazard, time_at
 from rarely.engine.system import NONE, System
+from rarely.methods.guided.planting.crew_sharing import find_work, stretch_by_sharing
 from rarely.methods.guided.planting.histograms import (
     bin_of,
     chance_of,
@@ -18,7 +19,7 @@ from rarely.methods.guided.planting.histograms import (
     draw_below,
     draw_choice,
 )
-from rarely.methods.guided.planting.tables import SIZES, STRETCHES, WINDOW, Design, is_start
+from rarely.methods.guided.planting.tables import SHARING, SIZES, STRETCHES, WINDOW, Design, is_start
 
 _ANY_OLDEST = 0.2  # The chance that a window's oldest failure is chosen without regard to its stay.
 _NEGLIGIBLE_SHAPE = 1e-12
@@ -48,6 +49,8 @@ def draw_ages(
                 if failure.leader == leader and first.shape != WINDOW:
                     stretch = STRETCHES[first.shape]
                     failure.age = _draw_age(system, design, failure.pacer, stretch, limit, rng)
+            if first.shape == SHARING:
+                stretch_by_sharing(failures, leader, _repairers(system, first))
     head.oldest, rate = 0.0, 0.0
     for failure in failures:
         head.oldest = max(head.oldest, failure.age)
@@ -117,6 +120,11 @@ def _crew_of(
 
 
 @inlined
+def _repairers(system: System, failure: Record) -> int:
+    return int(system.crews[system.groups[failure.pacer].crew].size)
+
+
+@inlined
 def _cell(hold_up: int, size: int) -> int:
     return hold_up * SIZES + min(size, SIZES) - 1
 
@@ -158,16 +166,17 @@ def _log_density_apart(
     system: System, design: Design, failures: Records, leader: int, shape: int, limit: float
 ) -> float:
     total, stretch = 0.0, STRETCHES[shape]
+    if shape == SHARING:
+        total = find_work(failures, leader, _repairers(system, failures[leader]))
     for failure in failures[leader:]:
         if failure.leader == leader:
             row = design.traits[failure.pacer].row
-            density = (
-                density_below(design.ages, row, limit / stretch, failure.age / stretch) / stretch
-            )
+            age = failure.work if shape == SHARING else failure.age
+            density = density_below(design.ages, row, limit / stretch, age / stretch) / stretch
             share = _share_by_wear(system, design, failure.pacer, limit)
             if share > 0:
                 cohort = system.cohorts[system.groups[failure.pacer].cohort]
-                rate = hazard(system.laws, cohort.law, cohort.first_age + limit - failure.age)
+                rate = hazard(system.laws, cohort.law, cohort.first_age + limit - age)
                 density += share * (rate / _load_within(system, cohort, limit)[1] - density)
             total += math.log(density)
     return total

@@ -25,10 +25,13 @@ from rarely.methods.guided.planting.tables import (
 
 _WINDOW_EDGES = np.append(0.0, 2.0 ** np.arange(-8, 30, 0.5))
 _END_EDGES = np.concatenate([[0], 2.0 ** np.arange(-40, -1), 1 - 2.0 ** -np.arange(1, 12), [1]])
+_COUPLED_SHAPES, _FREE_SHAPES = (0.2, 0.1, 0.1, 0.05, 0.25, 0.3), (0.97, 0, 0, 0, 0, 0.03)
 _KEPT = 0.12  # Of the first guess.
 _EVEN = 0.04  # Of a gate's draws, shared equally among its unlike inputs.
+_EXPLORING = 0.6  # Of the second pilot's scenarios, which take some input regardless of its odds.
 _FLATTENING = 0.85  # Rough chances can be wrong, so unlikely inputs get more than their share.
 _INERTIA = 4.0  # What is known counts as so many scores.
+_MAJOR = 0.3  # A share of the score.
 _LEAST_ODDS = 1e-3  # Of any input, against the k-th likeliest, where a gate needs k > 1.
 
 
@@ -64,6 +67,9 @@ class Learner:
         self._needs = np.array([gate.k for gate in formula.gates], int)[
             self._gates - len(formula.leaves)
         ]
+        alike = np.bincount(self._kin)[self._kin] == np.bincount(self._gates)[self._gates]
+        self._is_choice = (self._needs == 1) & ~alike
+        self._even, self._has_explored = _EVEN, False
         self._hold_ups = [(0, 0)] + [
             (number, units)
             for number, most in enumerate(outline.holder_units)
@@ -145,7 +151,7 @@ class Learner:
         self._learned = replace(
             old,
             log_odds=self._learned_odds(scenarios, heads, scores),
-            hold_ups=_moved(old.hold_ups, sizes, heads["hold_up"], scores),
+            hold_ups=_moved_hold_ups(old.hold_ups, sizes, heads["hold_up"], scores),
             shapes=_moved(old.shapes, leaders["cell"], leaders["shape"], scores[owners]),
             windows=_moved(
                 old.windows,
@@ -158,6 +164,17 @@ class Learner:
                 old.ends, 0 * sizes, np.clip(end_bins, 0, len(_END_EDGES) - 2), scores, blur=0.1
             ),
         )
+        self._even = _EVEN if self._has_explored else self._exploring_share(scenarios, heads)
+        self._has_explored = True
+
+    def _exploring_share(self, scenarios: Scenarios, heads: Records) -> float:
+        """A pilot is too short to learn what an input is worth from the few draws it usually gets.
+
+        So one pilot spreads its draws widely: the more so, the fewer choices a scenario makes.
+        """
+        taken, _ = _in_use(scenarios.taken, len(scenarios.heads), heads["taken"])
+        choices = self._is_choice[taken].sum() / len(heads)
+        return float(max(_EXPLORING / max(choices, 1.0), _EVEN))
 
     def _learned_odds(self, scenarios: Scenarios, heads: Records, scores: Floats) -> Floats:
         """The variance is least if the mean squared score is the same through every input."""
@@ -194,7 +211,7 @@ class Learner:
         kept = np.logaddexp(np.log(_KEPT) + self._first.log_odds, np.log(1 - _KEPT) + log_odds)
         order = np.lexsort((-kept, self._gates))
         kth = kept[order][np.searchsorted(self._gates, self._gates) + self._needs - 1]
-        least = np.where(self._needs == 1, np.log(_EVEN * even), kth + np.log(_LEAST_ODDS))
+        least = np.where(self._needs == 1, np.log(self._even * even), kth + np.log(_LEAST_ODDS))
         return np.asarray(np.maximum(kept, least))
 
 
@@ -203,7 +220,7 @@ def _first_chances(log_odds: Floats, hold_ups: int, outline: Outline, is_entry: 
     by_hold_up[:, 0] = hold_ups
     by_hold_up[0, 1:] = not is_entry  # A lone last failure has no time to be held up.
     shapes = np.zeros((hold_ups, SIZES, WINDOW + 1))
-    shapes[0] = [0.35, 0.15, 0.1, 0.05, 0.35] if outline.is_coupled else [0.97, 0, 0, 0, 0.03]
+    shapes[0] = _COUPLED_SHAPES if outline.is_coupled else _FREE_SHAPES
     shapes[1:, :, WINDOW] = 1.0
     middles = (_WINDOW_EDGES[:-1] + _WINDOW_EDGES[1:]) / 2 / np.arange(1, SIZES + 1)[:, None]
     is_long = (_WINDOW_EDGES[:-1] > 1) & (_WINDOW_EDGES[:-1] < outline.longest_window)
@@ -235,6 +252,13 @@ def _moved(
     seen += blur * (padded[:, :-2] + padded[:, 2:] - 2 * seen)
     step = (effective / (effective + _INERTIA))[:, None]
     return np.asarray((1 - step) * old + step * seen / np.maximum(totals, 1e-300)[:, None])
+
+
+def _moved_hold_ups(old: Floats, sizes: Integers, hold_ups: Integers, scores: Floats) -> Floats:
+    """Holders score seldom, so a pilot underrates them. Minor cut sets can afford to keep them."""
+    shares = np.bincount(sizes, scores, len(old)) / scores.sum()
+    step = np.minimum(shares / _MAJOR, 1.0)[:, None]
+    return np.asarray(old + step * (_moved(old, sizes, hold_ups, scores) - old))
 
 
 def _in_use(items: Records, room: int, counts: Integers) -> tuple[Records, Integers]:

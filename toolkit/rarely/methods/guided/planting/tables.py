@@ -12,9 +12,10 @@ from rarely.methods.guided.planting.cuts import Counter, Cuts, new_counter
 from rarely.methods.guided.planting.histograms import Histograms
 
 # The shapes that the ages in one crew can have: each age from its own repair time, stretched by one
-# of these factors for waiting; or one window, within which the others fail after the first.
-STRETCHES = np.array([1.0, 1.6, 3.0, 8.0])
-WINDOW = len(STRETCHES)
+# of these factors for waiting; the same, but stretched by sharing the crew with the others; or one
+# window, within which the others fail after the first.
+STRETCHES = np.array([1.0, 1.6, 3.0, 8.0, 1.0])
+SHARING, WINDOW = len(STRETCHES) - 1, len(STRETCHES)
 SIZES = 7  # Tables are kept for 1, 2, ... failures, and the last for all larger numbers.
 MOST_HOLDERS = 4
 
@@ -113,6 +114,8 @@ UNIT = record_type(
 # A planted failure with a `cause`, an `age` before the end of the scenario.
 FAILURE = record_type(
     age=np.float64,
+    work=np.float64,  # These two are for the shape SHARING: the repair done by the end,
+    rank=np.int64,  # and how many of its crew's failures are at least as old.
     cause=np.int64,
     pacer=np.int64,  # The group of its planted unit with the quickest repair.
     leader=np.int64,  # The first failure in the same crew, or NONE if it has no age to draw.
