@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 
+import numpy as np
 import pytest
 from scipy import stats
 
@@ -14,11 +15,15 @@ from random_models import harsh_question
 from rarely.engine.flatten import flatten
 from rarely.methods.guided.method import Guided
 from rarely.methods.guided.modules import modules_of
-from rarely.methods.guided.planting import formula, overlap
+from rarely.methods.guided.planting import formula, long_waits, overlap, questions
 from rarely.methods.guided.planting.outline import Outline
+from rarely.methods.guided.planting.questions import planting_trial
 from rarely.run import cross_checks
+from rarely.sampling.combining import try_out
+from rarely.sampling.sampler import pilot_work
 from rarely.structure.floors import least_risk
 from trial import as_large, run_trial
+from validation.reference import rows_in
 
 HEAVY = stats.lognorm(1.6, scale=10)
 WEAR = {"distribution": "weibull", "shape": 2, "mean": 1e5}
@@ -191,6 +196,47 @@ def test_a_pile_up_that_no_scenario_can_reach_is_warned_of():
     estimate = rarely.estimate(model, rarely.Unavailability(), rng=1, max_events=6e6)
     assert not estimate.converged
     assert any("pile up" in own for own in estimate.warnings)
+
+
+def test_plain_simulation_keeps_the_warning_of_a_pile_up_that_it_cannot_reach(monkeypatch):
+    monkeypatch.setattr(long_waits, "_MOST_EVENTS", 1)
+    pumps = behind_one_repairer(failure_rate=1e-5)
+    parts = {**pumps.components, "common": part(1e-4, 1, crew=pumps.components["unit"].crew)}
+    tried = []
+    monkeypatch.setattr(questions, "try_out", lambda own: tried.append(own) or try_out(own))
+    planting_trial(replace(pumps, components=parts), rarely.Unavailability())
+    planting, plain = tried
+    assert plain.schedule.launches == 0
+    assert plain.out_of_reach == planting.out_of_reach > 0.01
+    assert "pile up" in plain.numerical_doubt
+
+
+def test_a_deep_cut_set_in_a_shared_crew_beside_an_easy_cause():
+    parts = {
+        name: {"count": count, "lifetime": {"mean": life}, "repair": repair, "crew": "pool"}
+        for name, count, life, repair in [
+            ("a", 7, 800, stats.lognorm(0.3, scale=7)),
+            ("b", 6, 300, stats.lognorm(1.2, scale=0.15)),
+            ("c", 4, 1500, stats.gamma(8, scale=0.15)),
+        ]
+    }
+    crews, measure = {"pool": {"discipline": "shared"}}, rarely.Unavailability()
+    deep = rarely.exact(rarely.Model(components=parts, crews=crews, down="a and b and c"), measure)
+    parts["easy"] = part(deep.value, 1, crew="pool")
+    model = rarely.Model(components=parts, crews=crews, down="(a and b and c) or easy")
+    truth = rarely.exact(model, measure).value
+    assert_agrees(rarely.estimate(model, measure, rtol=0.03, rng=1), truth, 0.02)
+
+
+def test_minor_cut_sets_are_drawn_as_often_as_they_matter():
+    """In the cluster, pile-ups hold 2% of the value, though the first guess is far less."""
+    model = rarely.load(next(row.model for row in rows_in("hard") if "cluster" in row.label))
+    sampler = planting_trial(model, rarely.IntervalUnavailability(2000)).sampler.parts[0]
+    work = pilot_work(np.random.default_rng(1), 500, 1, 10**7)
+    heads = sampler.run(work, 500 * sampler.schedule.launches)[1].heads
+    is_pile_up = heads["failures"] == 6
+    for chosen in (is_pile_up, is_pile_up & (heads["hold_up"] > 0)):
+        assert chosen.mean() > heads["score"][chosen].sum() / heads["score"].sum() > 1e-3
 
 
 @pytest.mark.parametrize("question", [general_question, harsh_question])

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rarely.compiling.arrays import Floats
-from rarely.sampling.runner.batches import Batches
+from rarely.sampling.runner.batches import Batches, Summary
 from rarely.sampling.sampler import Chunk, Sampler, Sums, Work, pilot_work
 from rarely.sampling.traces import Traces
 
@@ -42,13 +42,17 @@ def trial_run(sampler: Sampler) -> Chunk:
     )
 
 
+def summary_of(sampler: Sampler, sums: Sums) -> Summary:
+    batches = Batches()
+    batches.add(sums)
+    return batches.summarise(sampler, 0.95)
+
+
 def try_out(sampler: Sampler) -> Trial:
     chunk = trial_run(sampler)
     if chunk.sums is None:
         return Trial(sampler, math.nan, math.inf, 0.0, chunk.events)
-    batches = Batches()
-    batches.add(chunk.sums)
-    summary = batches.summarise(sampler, 0.95)
+    summary = summary_of(sampler, chunk.sums)
     if summary.hits < _FEWEST_HITS or not 0 < summary.value < math.inf:
         return Trial(sampler, summary.value, math.inf, 0.0, chunk.events)
     error = math.hypot(summary.sampling_error / summary.value, 1 / summary.hits)

@@ -83,7 +83,7 @@ def _chances(model: Model, family: Family, broken: dict[str, Floats], moments: F
     if family.order == 1 and (moments[0] == math.inf or all(map(times.is_exponential, lifetimes))):
         pool = family.choices[0][0]
         for own in pile_ups(model, pool[0][0], len(pool)):
-            if own.holders == 1 and _is_steady(model):
+            if own.is_certain and own.holders == 1 and _is_steady(model):
                 chances = np.maximum(chances, (own.waits <= moments[:, None]) @ own.chances)
     return np.asarray(chances)
 

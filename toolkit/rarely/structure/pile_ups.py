@@ -30,6 +30,7 @@ class PileUp(NamedTuple):
     chances: Floats  # That they have been held up for about so long, and a group is broken.
     holders: int  # The number of long repairs that it takes.
     broken: Floats  # The chance that a group without holders is broken, given such a wait.
+    is_certain: bool = True  # A preemptive crew may end the wait for a more urgent repair.
 
 
 class Victims(NamedTuple):
@@ -42,10 +43,7 @@ class Victims(NamedTuple):
 def pile_ups(
     model: Model, name: str, groups: int = 1, victims: Mapping[str, Victims] | None = None
 ) -> Iterator[PileUp]:
-    """For any of so many `groups` of a component: behind its crew, and behind what blocks it.
-
-    Without `victims`, only the waits that are certain count. With them, all that may happen do.
-    """
+    """For any of so many `groups` of a component: behind its crew, and behind what blocks it."""
     part, parts = model.components[name], model.components
     if len(parts) > MOST_COMPONENTS or not repair_modes(part):
         return
@@ -54,8 +52,8 @@ def pile_ups(
         served = [own for own in parts if parts[own].crew == part.crew]
         if crew.preemptive and crew.discipline == "fcfs":
             served = [own for own in served if parts[own].priority >= part.priority]
-        if victims is not None or not crew.preemptive:
-            yield _pile_up(model, name, groups, served, crew.size, victims or {})
+        behind_crew = _pile_up(model, name, groups, served, crew.size, victims or {})
+        yield behind_crew._replace(is_certain=not crew.preemptive)
     for blocker in named_in(model, part.repair_blocked_when):
         units = units_to_fail(parts[blocker])
         if part.repair_blocked_when == blocker and repair_modes(parts[blocker]):

@@ -19,7 +19,14 @@ from rarely.methods.guided.planting.histograms import (
     draw_below,
     draw_choice,
 )
-from rarely.methods.guided.planting.tables import SHARING, SIZES, STRETCHES, WINDOW, Design, is_start
+from rarely.methods.guided.planting.tables import (
+    SHARING,
+    SIZES,
+    STRETCHES,
+    WINDOW,
+    Design,
+    is_start,
+)
 
 _ANY_OLDEST = 0.2  # The chance that a window's oldest failure is chosen without regard to its stay.
 _NEGLIGIBLE_SHAPE = 1e-12

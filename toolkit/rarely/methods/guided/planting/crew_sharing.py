@@ -2,7 +2,7 @@
 
 While n of them are failed, c repairers work on each at the speed c / n. Going back from the end,
 the youngest failure drops out first, and the others speed up. So the work done on each unit gives
-all the ages, and back. That is exact if the crew is shared or the repairs are alike and exponential.
+all the ages, and back. That is exact for a shared crew, and for alike exponential repairs.
 """
 
 import math

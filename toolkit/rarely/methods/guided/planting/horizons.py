@@ -10,8 +10,8 @@ from rarely.methods.guided.planting.sampler import PlantingSampler
 from rarely.model import measures
 from rarely.model.measures import Measure
 from rarely.model.model import Model
-from rarely.sampling.combining import Combined, WithFindings, trial_run
-from rarely.sampling.sampler import Sampler, Sums, total_of
+from rarely.sampling.combining import Combined, WithFindings, summary_of, trial_run
+from rarely.sampling.sampler import Sampler, Sums
 
 
 class PlantedHorizons(WithFindings):
@@ -45,10 +45,9 @@ def planted_horizons(
     shared = PlantedHorizons(longest, measure, horizons)
     if not len(shared.mission.design.horizons) or (chunk := trial_run(shared)).sums is None:
         return None
+    findings = summary_of(shared, chunk.sums).findings
+    values, errors = np.transpose([(own.value, own.sampling_error) for own in findings])
     with np.errstate(all="ignore"):
-        total = total_of(chunk.sums)
-        values = shared.findings(total)[0]
-        others = shared.findings({name: total[name] - own for name, own in chunk.sums.items()})
-        works = np.var(others / values, axis=0) * len(others) * chunk.events
+        works = (errors / values) ** 2 * chunk.events
     shared.scales = values[: [*(works <= most_work), False].index(False)]
     return shared if len(shared.scales) > 1 else None

@@ -29,6 +29,9 @@ _COUPLED_SHAPES, _FREE_SHAPES = (0.2, 0.1, 0.1, 0.05, 0.25, 0.3), (0.97, 0, 0, 0
 _KEPT = 0.12  # Of the first guess.
 _EVEN = 0.04  # Of a gate's draws, shared equally among its unlike inputs.
 _EXPLORING = 0.6  # Of the second pilot's scenarios, which take some input regardless of its odds.
+# Of later scenarios, so many take an input by this power of its worth. Pilots seldom see the
+# heaviest scores of a minor input, so it needs far more draws than its share of the value.
+_WARY, _WARY_POWER = 0.25, 0.25
 _FLATTENING = 0.85  # Rough chances can be wrong, so unlikely inputs get more than their share.
 _INERTIA = 4.0  # What is known counts as so many scores.
 _MAJOR = 0.3  # A share of the score.
@@ -69,7 +72,8 @@ class Learner:
         ]
         alike = np.bincount(self._kin)[self._kin] == np.bincount(self._gates)[self._gates]
         self._is_choice = (self._needs == 1) & ~alike
-        self._even, self._has_explored = _EVEN, False
+        self._pilots, self._choices = 0, 1.0  # A scenario makes about so many.
+        self._worths = np.zeros(len(inputs))  # The pilots' shares of score, for each input's class.
         self._hold_ups = [(0, 0)] + [
             (number, units)
             for number, most in enumerate(outline.holder_units)
@@ -164,17 +168,14 @@ class Learner:
                 old.ends, 0 * sizes, np.clip(end_bins, 0, len(_END_EDGES) - 2), scores, blur=0.1
             ),
         )
-        self._even = _EVEN if self._has_explored else self._exploring_share(scenarios, heads)
-        self._has_explored = True
+        self._note_worths(scenarios, heads, scores)
 
-    def _exploring_share(self, scenarios: Scenarios, heads: Records) -> float:
-        """A pilot is too short to learn what an input is worth from the few draws it usually gets.
-
-        So one pilot spreads its draws widely: the more so, the fewer choices a scenario makes.
-        """
-        taken, _ = _in_use(scenarios.taken, len(scenarios.heads), heads["taken"])
-        choices = self._is_choice[taken].sum() / len(heads)
-        return float(max(_EXPLORING / max(choices, 1.0), _EVEN))
+    def _note_worths(self, scenarios: Scenarios, heads: Records, scores: Floats) -> None:
+        taken, owners = _in_use(scenarios.taken, len(scenarios.heads), heads["taken"])
+        by_class = np.bincount(self._classes[taken], scores[owners], len(self._classes))
+        self._worths += by_class[self._classes] / scores.sum()
+        self._choices = max(self._is_choice[taken].sum() / len(heads), 1.0)
+        self._pilots += 1
 
     def _learned_odds(self, scenarios: Scenarios, heads: Records, scores: Floats) -> Floats:
         """The variance is least if the mean squared score is the same through every input."""
@@ -206,13 +207,27 @@ class Learner:
         """No input is so unlikely to be drawn that it could hide behind the others."""
         if not len(log_odds):
             return log_odds
-        per_kin = 1 / np.bincount(self._kin)[self._kin]
-        even = per_kin / np.bincount(self._gates, per_kin)[self._gates]
         kept = np.logaddexp(np.log(_KEPT) + self._first.log_odds, np.log(1 - _KEPT) + log_odds)
         order = np.lexsort((-kept, self._gates))
         kth = kept[order][np.searchsorted(self._gates, self._gates) + self._needs - 1]
-        least = np.where(self._needs == 1, np.log(self._even * even), kth + np.log(_LEAST_ODDS))
+        least = np.where(self._needs == 1, np.log(self._least_shares()), kth + np.log(_LEAST_ODDS))
         return np.asarray(np.maximum(kept, least))
+
+    def _least_shares(self) -> Floats:
+        """For a gate that needs one input.
+
+        A pilot is too short to learn what an input is worth from the few draws it usually gets.
+        So the second spreads its draws widely: the more so, the fewer choices a scenario makes.
+        """
+        per_kin = 1 / np.bincount(self._kin)[self._kin]
+
+        def spread(weights: Floats) -> Floats:
+            totals = np.bincount(self._gates, weights)[self._gates]
+            return np.asarray(weights / np.where(totals > 0, totals, 1.0))
+
+        even = max(_EXPLORING / self._choices * (self._pilots == 1), _EVEN) * spread(per_kin)
+        wary = _WARY / self._choices * spread(per_kin * self._worths**_WARY_POWER)
+        return np.asarray(np.maximum(even, wary))
 
 
 def _first_chances(log_odds: Floats, hold_ups: int, outline: Outline, is_entry: bool) -> Chances:

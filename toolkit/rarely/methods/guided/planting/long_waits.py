@@ -6,6 +6,7 @@ themselves, so a wait behind the victims of a rare propagation or event is out o
 """
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -13,9 +14,10 @@ import numpy as np
 from rarely.compiling.arrays import Floats, Records
 from rarely.engine.flatten import group_ranges
 from rarely.engine.system import System
+from rarely.methods.guided.planting.routes import shock_rates
 from rarely.model.model import Model
 from rarely.model.parts import mean_repair, repair_modes
-from rarely.structure.pile_ups import MOST_COMPONENTS, Victims, pile_ups
+from rarely.structure.pile_ups import MOST_COMPONENTS, PileUp, Victims, pile_ups
 
 _MOST_EVENTS = 3000  # In a scenario that pilots can afford to try.
 _NEGLIGIBLE = 1e-3
@@ -45,11 +47,11 @@ def piles_of(
     victims = _rare_victims(model, system, routes, stays) if len(stays) <= MOST_COMPONENTS else {}
     for row, (name, part) in zip(chances, model.components.items(), strict=True):
         slower = {own: hit for own, hit in victims.items() if stays[own] > _SLOWER * stays[name]}
+        piles = list(pile_ups(model, name))
         if slower:
-            row[1] = max(
-                _chance(model, name, slower, horizon) - _chance(model, name, {}, horizon), 0.0
-            )
-        for waits, own, _, broken in pile_ups(model, name, victims={}):
+            with_victims = pile_ups(model, name, victims=slower)
+            row[1] = max(_chance(with_victims, horizon) - _chance(piles, horizon), 0.0)
+        for waits, own, _, broken, _ in piles:
             own = own * (waits <= (horizon or math.inf))
             near = np.cumsum(own * (waits <= reach))
             row += near[-1], own[waits > reach].sum()
@@ -64,8 +66,7 @@ def piles_of(
     return Piles(near, beyond, float(window), sorted(own for own in log_waits if own < 0))
 
 
-def _chance(model: Model, name: str, victims: dict[str, Victims], horizon: float | None) -> float:
-    piles = pile_ups(model, name, victims=victims)
+def _chance(piles: Iterable[PileUp], horizon: float | None) -> float:
     return float(sum(own[waits <= (horizon or math.inf)].sum() for waits, own, *_ in piles))
 
 
@@ -86,8 +87,7 @@ def _rare_victims(
             together = hits * (
                 1 if route["is_within"] else route["end_target"] - route["first_target"]
             )
-            causes = 1 if route["is_within"] else route["end_cause"] - route["first_cause"]
-            own_rate = causes * route["rate"] * route["chance"] * hits
+            own_rate = float(shock_rates(route)) * hits
             is_by_holder = cause == name or (
                 cause is not None
                 and model.components[cause].crew == part.crew

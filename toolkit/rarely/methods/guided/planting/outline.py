@@ -18,7 +18,7 @@ from rarely.methods.guided.planting.blind_spots import enablers
 from rarely.methods.guided.planting.formula import summed_parts
 from rarely.methods.guided.planting.histograms import Histograms, new_histograms
 from rarely.methods.guided.planting.long_waits import Piles, piles_of
-from rarely.methods.guided.planting.routes import first_awaited, routes_of
+from rarely.methods.guided.planting.routes import first_awaited, routes_of, shock_rates
 from rarely.methods.guided.planting.waits import Wait, renewal_waits, wait_for
 from rarely.model.model import Model, first_general_time, named_in, topologies
 from rarely.model.parts import Component, log_chances_failed, units_to_fail
@@ -211,8 +211,7 @@ def _chances(
 ) -> tuple[Floats, float]:
     """The logarithms of the chances of at least 0, 1, ... failed units, and one unit's chance."""
     each = system.spreads["each"][routes["first_step"]]
-    causes = np.where(routes["is_within"], 1, routes["end_cause"] - routes["first_cause"])
-    shocks, exposed = causes * routes["rate"] * routes["chance"], np.where(each, part.count, 1)
+    shocks, exposed = shock_rates(routes), np.where(each, part.count, 1)
     exposed = np.where(routes["is_within"], units_to_fail(part), exposed)
     hits, levels = shocks * routes["hit_chance"] * exposed, np.arange(1, part.count + 1)
     if rate + hits.sum() == 0:

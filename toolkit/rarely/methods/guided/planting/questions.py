@@ -12,7 +12,6 @@ from rarely.engine.system import System
 from rarely.methods.guided.planting import tables
 from rarely.methods.guided.planting.blind_spots import blind_spot, waits_for_coincidence
 from rarely.methods.guided.planting.formula import NEVER_TRUE, Formula
-from rarely.methods.guided.planting.long_waits import OUT_OF_REACH
 from rarely.methods.guided.planting.outline import Outline
 from rarely.methods.guided.planting.sampler import (
     PlantingSampler,
@@ -40,6 +39,7 @@ _LONGEST_WARM_UP = 1000  # Events, that are spent on the long tail of a repair.
 _UNSETTLED = 1e-4  # The share of failed units that may be older than the warm-up.
 _LAST_SURVIVOR = 1e-7  # The chance that a unit without repair outlives the start.
 _COMMON = 1e-4  # From such a chance of being down on, plain simulation is tried too.
+_COMMON_WAIT = 1e-3  # From such a chance on, plain simulation meets even very long waits.
 
 _BLIND = (
     "The system is no small Markov chain, and {}. That can hide likely ways to fail, so the value "
@@ -220,11 +220,12 @@ class _Planner:
         sampler.followed = listed.followed if listed else 0
         sampler.doubts = formula.doubts
         sampler.out_of_reach = _share_out_of_reach(model, outline)
-        if sampler.out_of_reach > sampler.share_left_out:
-            sampler.numerical_doubt = OUT_OF_REACH
         trials = [try_out(sampler)]
-        if not listed and formula.log_chances[formula.top] > math.log(_COMMON):
-            trials.append(try_out(sampler.without_planting()))
+        if not listed and (chance := math.exp(formula.log_chances[formula.top])) > _COMMON:
+            plain = sampler.without_planting()
+            if chance * sampler.out_of_reach > _COMMON_WAIT:
+                plain.out_of_reach = 0.0
+            trials.append(try_out(plain))
         return min(trials, key=lambda trial: (trial.bias > _COMMON * 10, trial.work))
 
     def _as(self, trial: Trial, function: Callable[[Floats], Floats]) -> Trial:

@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from rarely.compiling.arrays import Records, records
+from rarely.compiling.arrays import Floats, Records, records
 from rarely.engine import system as layout
 from rarely.engine.flatten import all_up_rates, group_ranges
 from rarely.engine.laws import FIXED
@@ -26,6 +26,12 @@ from rarely.model.model import Model, named_in, wider_features
 from rarely.model.parts import MAX_UNITS
 
 Row = dict[str, Any]
+
+
+def shock_rates(routes: Records) -> Floats:
+    """How often each route exposes a target group to its hits."""
+    causes = np.where(routes["is_within"], 1, routes["end_cause"] - routes["first_cause"])
+    return np.asarray(causes * routes["rate"] * routes["chance"])
 
 
 def first_awaited(system: System) -> int:

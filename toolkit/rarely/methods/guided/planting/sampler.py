@@ -15,6 +15,7 @@ from rarely.methods.guided.planting import main_path
 from rarely.methods.guided.planting.formula import Formula
 from rarely.methods.guided.planting.learning import Learner
 from rarely.methods.guided.planting.long_queues import busiest_queue
+from rarely.methods.guided.planting.long_waits import OUT_OF_REACH
 from rarely.methods.guided.planting.main_path import run_histories
 from rarely.methods.guided.planting.outline import Outline
 from rarely.methods.guided.planting.tables import (
@@ -64,7 +65,10 @@ class PlantingSampler(Sampler):
     long_span: float = 0.0  # Hardly any of the score comes from longer scenarios.
 
     events_per_batch = _EVENTS
-    numerical_doubt = _LEFT_OUT
+
+    @property
+    def numerical_doubt(self) -> str:  # type: ignore[override]
+        return OUT_OF_REACH if self.out_of_reach > self.share_left_out else _LEFT_OUT
 
     def sample(self, work: Work) -> Chunk:
         return self.run(work, max(self.schedule.launches, 1))[0]
@@ -137,12 +141,7 @@ class PlantingSampler(Sampler):
         schedule = self.schedule._replace(launches=0)
         supplied = self.supplied + self.most_units
         return replace(
-            self,
-            design=design,
-            schedule=schedule,
-            share_left_out=0.0,
-            out_of_reach=0.0,
-            supplied=supplied,
+            self, design=design, schedule=schedule, share_left_out=0.0, supplied=supplied
         )
 
 
