@@ -13,6 +13,7 @@ from rarely.model import durations, measures
 from rarely.model.measures import Measure, OtherSystem, Subject
 from rarely.model.model import Model, wider_features
 from rarely.run import words
+from rarely.run.stops import is_stop
 from rarely.sampling.runner.trail import Trail
 from rarely.structure.traps import traps
 
@@ -395,7 +396,7 @@ class Estimate(_Result):
 
     def _is_in_doubt(self) -> bool:
         doubts = set(self.warnings).difference(traps(self.model))
-        return not self.converged and any(not text.startswith("Stopped") for text in doubts)
+        return not self.converged and not all(map(is_stop, doubts))
 
     def _source(self) -> str:
         return f"{self.method} simulation, {self.events:,} events, seed {self.seed}"

@@ -20,6 +20,7 @@ from rarely.model.model import Model
 from rarely.progress.line import report
 from rarely.run.cross_checks import Inspector
 from rarely.run.results import Estimate, Finding
+from rarely.run.stops import stopped_short
 from rarely.sampling.combining import Combined
 from rarely.sampling.cycles.sampler import GotStuck
 from rarely.sampling.runner import loop
@@ -173,10 +174,7 @@ def simulate(
             "start the scheduler or the workers again, or run without them."
         )
     elif settings.rtol and outcome.ending not in (Ending.CONVERGED, Ending.HOPELESS):
-        warnings.append(
-            f"Stopped {outcome.ending.value} before ±{100 * settings.rtol:g}% was confirmed; "
-            "allow a longer run or ask for less precision."
-        )
+        warnings.append(stopped_short(outcome.ending, settings.rtol))
     summary = outcome.summary
     if not (summary.saw_nothing or summary.batches == 0 or _has_underflowed(summary)):
         return ended(outcome, warnings, not warnings)

@@ -25,7 +25,8 @@ from rarely.run import words
 from rarely.run.results import Estimate, Solution
 from rarely.run.simulate import RunOptions, new_settings
 from rarely.run.solve import solve
-from rarely.sampling.runner.loop import Ending, Settings
+from rarely.run.stops import is_interruption, is_short_of_precision, is_stop
+from rarely.sampling.runner.loop import Settings
 from rarely.structure.traps import traps
 from rarely.studies.causes import Causes, causes
 from rarely.studies.history import history
@@ -181,7 +182,7 @@ class _Writer:
     def _new(self, warnings: tuple[str, ...]) -> tuple[str, ...]:
         """Return the warnings that neither the head of the page nor the intervals show already."""
         told = {*self.answer.warnings, *traps(self._model)}
-        return tuple(own for own in warnings if own not in told and "was confirmed" not in own)
+        return tuple(own for own in warnings if own not in told and not is_short_of_precision(own))
 
     def _what_fails(self) -> Section:
         found = causes(self._model, self._studied, **self._options(_CAUSES, 0.02))
@@ -201,7 +202,7 @@ class _Writer:
         known = Known(self.answer if self._studied == self._measure else None, shares)
         settings = self._share(_IMPORTANCE)
         found = importance_of(model, self._studied, "auto", wanted, settings, known, _MOST_HELD)
-        self._is_stopped = any(Ending.INTERRUPTED.value in own for own in found.warnings)
+        self._is_stopped = any(map(is_interruption, found.warnings))
         text = f"{found.result._subject()}: how much each group matters."
         table = found._table()._replace(notes=found.formula.splitlines())
         return Section("", (text,), (), table, self._new(found.warnings))
@@ -251,7 +252,7 @@ class _Writer:
 
     def _to_repeat(self) -> Section:
         text = f"This was made by rarely {__version__}, with the seed {self._settings.seed}."
-        if any(own.startswith("Stopped") for own in self.answer.warnings):
+        if any(map(is_stop, self.answer.warnings)):
             text += " The run was stopped early, so another will agree only within the interval."
         listings = [("The answer comes from:", self._command())]
         try:

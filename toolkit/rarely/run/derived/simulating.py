@@ -21,6 +21,7 @@ from rarely.model.model import Model
 from rarely.progress.line import report
 from rarely.run.derived.crossing import AT_ONCE, NEVER, Crossing, excess_over, find_crossing
 from rarely.run.simulate import Run, simulate
+from rarely.run.stops import is_stop
 from rarely.sampling.combining import Combined, try_out
 from rarely.sampling.runner.batches import Summary
 from rarely.sampling.runner.loop import Ending, Outcome, Settings
@@ -70,7 +71,7 @@ def simulate_derived(model: Subject, measure: Measure, prepare: Prepare, setting
         run,
         measure=measure,
         outcome=replace(run.outcome, summary=next(iter(run.outcome.summary.findings), Summary())),
-        warnings=tuple(about * (not own.startswith("Stopped")) + own for own in run.warnings),
+        warnings=tuple(about * (not is_stop(own)) + own for own in run.warnings),
         seconds=time.perf_counter() - started - run.outcome.seconds_checking,
         limits=run.limits and (0.0, math.inf),
     )
