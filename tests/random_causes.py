@@ -47,10 +47,19 @@ def general_question(seed):
     if seed % 2 and risk < 1e-6:  # So rare that the two causes' risks simply add up.
         other = _balanced(second, seed, measure, known.value)
         value = 1 / (risk + 1 / other.value) if measure._is_time else risk + other.value
+        if isinstance(measure, rarely.MTTF):
+            value = _joint_mttf(*((known, other) if first is phases else (other, known)))
         overlap = 1e4 * risk if measure._is_time else risk
         accuracy = max(known.accuracy, other.accuracy) + overlap + 1e-5
         known = Known(_joined(known.model, other.model, rng.choice(_TIES)), value, accuracy)
     return known.model, measure, known.value, known.value * known.accuracy
+
+
+def _joint_mttf(ageing, steady):
+    """Ageing units have no constant rate to add, so they are solved beside the other's rate."""
+    unit = {"lifetime": {"mean": steady.value}, "repair": {"mean": 1}}
+    both = _joined(ageing.model, rarely.Model(components={"unit": unit}), None)
+    return _solved(rarely.MTTF(), both.components, both.crews, both.down).value
 
 
 def _balanced(cause, seed, measure, wanted):

@@ -1,7 +1,8 @@
 """Every method on the models that are known to break some: how often is it silently wrong?
 
 The precision asked for is low, so that a run may stop on a narrow sample. Merely reaching the
-limit does not count as a warning. One argument, if given, is the number of seeds.
+limit does not count as a warning, unless it leaves no estimate.
+One argument, if given, is the number of seeds.
 """
 
 import sys
@@ -41,7 +42,7 @@ def verdicts(name: str, measure) -> dict[str, Counter]:
             run = rarely.estimate(
                 model, measure, method, rtol=RTOL, rng=seed, workers=1, progress=False, **limits
             )
-            warns = any(not text.startswith("Stopped") for text in run.warnings)
+            warns = run.events == 0 or any(not text.startswith("Stopped") for text in run.warnings)
             is_off = not abs(run.value - truth) <= MOST_DEVIATION * run.std_error < float("inf")
             found[label].update(runs=1, off=is_off, silent=is_off and not warns, warned=warns)
             if is_off and not warns:

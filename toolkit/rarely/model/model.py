@@ -578,7 +578,9 @@ def crews_by_risk(model: Model) -> list[str]:
 
 def is_one_piece(model: Model) -> bool:
     """Tell whether every unit depends on all others, whatever else ties them."""
-    return bool(crews_by_risk(model)) or not model.failures_while_down
+    risky = crews_by_risk(model)
+    choosing = (busy_crew(model, part) for part in model.components.values() if part.crew in risky)
+    return any(choosing) or not model.failures_while_down
 
 
 def busy_crew(model: Model, component: Component) -> str | None:

@@ -77,6 +77,15 @@ def parts_in_series(model: Model, most: int, *, schedules_tie: bool = True) -> l
     return [_as_module(model, part, coupled) for part in found]
 
 
+def without_parts(model: Model, dropped: Iterable[Module], parts: Iterable[Module]) -> Model:
+    """What is left of a model's `parts_in_series` without some of them."""
+    names = {name for own in parts for name in own.model.components}
+    names -= {name for own in dropped for name in own.model.components}
+    terms = _without_nested_ors(parse_condition(model, down_text(model)))
+    kept = (own for own in terms if all(g.component in names for g in conditions.groups_in(own)))
+    return only(model, names, AtLeast(1, tuple(kept)))
+
+
 class _Part(NamedTuple):
     names: set[str]
     terms: list[Term]

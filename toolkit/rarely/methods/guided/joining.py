@@ -17,7 +17,14 @@ from rarely.model import measures
 from rarely.model.conditions import Copies
 from rarely.model.events import is_scheduled
 from rarely.model.measures import Measure
-from rarely.model.model import Model, down_text, never_repaired, parse_condition
+from rarely.model.model import (
+    Model,
+    down_text,
+    first_general_time,
+    never_repaired,
+    parse_condition,
+    wider_features,
+)
 from rarely.model.parts import Component, repair_modes, units_to_fail
 from rarely.sampling.combining import Trial, combined
 from rarely.sampling.crowding import Crowding
@@ -69,14 +76,20 @@ def in_series(
         values = np.array([trial.value for trial in trials])
         rates, value = copies * rates_of(values), float(value_of(values))
         weights = np.nan_to_num(rates / rates.sum(), nan=1.0)
-    bias = _bias(model, measure, value)
-    if isinstance(measure, measures.MTTF):  # Each part's value allows for its own early failures.
-        bias += sum(own.copies * trial.early for own, trial in zip(parts, trials, strict=True))
+    bias = bias_of_adding(model, measure, value)
+    if isinstance(measure, measures.MTTF):
+        bias += sum(map(early_failures, parts, trials))
     if not bias < MOST_BIAS:
         return None
     weights[~((values > 0) & (values < math.inf))] = 1 / len(parts)
     whole = combined(trials, weights, combine, value, bias)
     return with_unseen_parts(whole, [part.model for part in parts], trials)
+
+
+def early_failures(part: Module, trial: Trial) -> float:
+    """A part's MTTF allows for its own early failures. A plain Markov chain has none extra."""
+    may_have = first_general_time(part.model) or wider_features(part.model)
+    return part.copies * trial.early if may_have else 0.0
 
 
 def with_unseen_parts(whole: Trial, parts: Sequence[Model], trials: Sequence[Trial]) -> Trial:
@@ -128,7 +141,7 @@ def in_parallel(pool: Pool, member: Trial) -> Trial:
     return combined([member], np.array([weight]), combine, float(value))
 
 
-def _bias(model: Model, measure: Measure, value: float) -> float:
+def bias_of_adding(model: Model, measure: Measure, value: float) -> float:
     """Rates add up only while outages do not overlap, and each part soon forgets its start."""
     if isinstance(measure, measures.IntervalUnavailability):
         ageing = (part for part in model.components.values() if is_ageing(part, model.time_unit))

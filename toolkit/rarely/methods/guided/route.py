@@ -18,7 +18,8 @@ from rarely.methods.guided.plain import plain_histories
 from rarely.methods.guided.planting.blind_spots import blind_spot
 from rarely.methods.guided.planting.questions import can_plant, planting_trial
 from rarely.methods.guided.snapshot.sampler import snapshot_sampler
-from rarely.model.measures import Measure, horizon
+from rarely.methods.guided.stand_in import with_stand_in
+from rarely.model.measures import MTTF, Measure, horizon
 from rarely.model.model import Model, crews_by_risk, first_general_time, wider_features
 from rarely.sampling.combining import Trial, try_out
 from rarely.sampling.crowding import Crowding
@@ -34,6 +35,7 @@ _UNLIKE, _UNLIKE_IN_A_QUEUE = 30.0, 3.0  # Ratios of repair times.
 _UNITS_PER_GROUP = 3  # So many ageing units cost the guide as much as a group.
 _DEEP = 6  # Failures in a pool, from which on planting them all is slow.
 _HARDLY_EVER = 1e-4  # A chance of all up.
+_LIKELY = 0.3  # A chance of failing before the start is forgotten.
 _QUICK = 60.0  # A relative variance times events, with which ±1% takes 2.4 million events.
 _APART = 3.0  # Standard errors.
 _ROUGH = 0.3  # A larger bias means a part left out, which cannot explain too much failure.
@@ -56,13 +58,16 @@ def default_sampler(model: Model, measure: Measure, pushing: Pushing) -> Sampler
     # For the MTBF that takes two simulations of each module, so adding rates is tried first.
     if not measure._is_time and (whole := by_modules(model)):
         return whole.sampler
-    parts = (
-        parts_in_series(model, _MOST_PARTS, schedules_tie=False) if adds_up(model, measure) else []
-    )
+    parts = parts_in_series(model, _MOST_PARTS, schedules_tie=False)
     parts = [part for part in parts if not certain_value(part.model, measure)]
     if parts and parts != [Module(model, 1)]:
-        trials = [by_modules(part.model) or best(part.model, measure) for part in parts]
-        if whole := in_series(model, measure, parts, trials):
+        # One part by itself may never fail, unless it always recovers.
+        tried = [part for part in parts if adds_up(part.model, measure)]
+        trials = [by_modules(part.model) or best(part.model, measure) for part in tried]
+        whole = in_series(model, measure, parts, trials) if adds_up(model, measure) else None
+        if not whole and isinstance(measure, MTTF):
+            whole = with_stand_in(model, parts, list(zip(tried, trials, strict=True)), best)
+        if whole:
             return whole.sampler
     return ((by_modules(model) if measure._is_time else None) or best(model, measure)).sampler
 
@@ -125,6 +130,9 @@ def _best_for_whole(model: Model, measure: Measure, pushing: Pushing) -> Trial:
         return _best_for_wider(model, measure)
     is_pushable = not _is_beyond_the_guide(model)
     planting = None if is_pushable and blind_spot(model) else planting_trial(model, measure)
+    if planting and isinstance(measure, MTTF) and planting.early > _LIKELY:
+        plain = try_out(plain_histories(model, measure))._replace(early=planting.early)
+        planting = _better(plain, planting, measure)
     if planting and settles_for(planting, model):
         return planting
     pushed = try_out(pushing(model, measure))
