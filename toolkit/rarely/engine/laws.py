@@ -1,10 +1,12 @@
 """Distributions in kernels, each given by its cumulative hazard H.
 
 ln H is piecewise linear in ln t. One piece is exactly a Weibull distribution. Any other gets a
-knot for every 1% of H, from 1e-13 to 700, which puts its quantiles within 5e-5.
+knot for every 1% of H, from 1e-13 to 700, which puts its quantiles within 5e-5. Sparser knots go
+on down to 1e-280, since a short mission of new units can hinge on that part.
 """
 
 import math
+import warnings
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any
@@ -22,10 +24,19 @@ EXPONENTIAL, FIXED, KNOTTED = range(3)
 
 _LOG_STEP, _LOG_TIME_STEP = 0.01, 0.05
 _LOG_LOADS = np.arange(-30, math.log(700), _LOG_STEP)
+# Evenly spaced in a normal quantile, as the logarithm of a lognormal H is about its square.
+_EARLY_LOG_LOADS = -(np.arange(36, 7.75, -0.015) ** 2) / 2
+_EARLY_LOG_LEADS = np.geomspace(300, 1e-5, 400)  # Of the times at which those are looked for.
+_EARLY_MISFIT = 0.02
 _FEWEST_KNOTS = 100
 
 LAW = record_type(
-    form=np.int64, shift=np.float64, mean=np.float64, first_knot=np.int64, end_knot=np.int64
+    form=np.int64,
+    shift=np.float64,
+    mean=np.float64,
+    first_knot=np.int64,
+    first_even_knot=np.int64,  # From here on, the logarithms of the loads are evenly spaced.
+    end_knot=np.int64,
 )
 # `peak` is the highest hazard up to the knot.
 KNOT = record_type(log_time=np.float64, log_load=np.float64, slope=np.float64, peak=np.float64)
@@ -36,6 +47,8 @@ def new_laws(every: Sequence[times.Time], time_unit: str) -> Laws:
     for time in every:
         form, shift, knots = _tabulate(time, time_unit)
         rate, span = time.rate(time_unit), {"first_knot": first, "end_knot": first + len(knots)}
+        early = np.searchsorted(knots["log_load"], _LOG_LOADS[0])
+        span["first_even_knot"] = first + int(early)
         rows.append({"form": form, "shift": shift, "mean": 1 / rate if rate else math.inf, **span})
         tables.append(knots)
         first += len(knots)
@@ -57,6 +70,8 @@ def _tabulate(time: times.Time, time_unit: str) -> tuple[int, float, Records]:
         log_times, log_loads = _without_gaps(frozen, low, log_times, log_loads)
     if len(log_times) < (2 if is_one_piece else _FEWEST_KNOTS):
         raise ModelError(f"the quantiles of {time!r} are beyond floating point")
+    if not is_one_piece:
+        log_times, log_loads = _with_earliest(frozen, low, log_times, log_loads)
     knots = np.zeros(len(log_times) - 1, KNOT)
     knots["log_time"], knots["log_load"] = log_times[:-1], log_loads[:-1]
     knots["slope"] = np.diff(log_loads) / np.diff(log_times)
@@ -72,7 +87,7 @@ def _tabulate(time: times.Time, time_unit: str) -> tuple[int, float, Records]:
 def _log_quantiles(frozen: Any, low: float, log_loads: Floats) -> tuple[Floats, Floats]:
     """Only those that scipy gives with enough digits to rise strictly."""
     loads = np.exp(log_loads)
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
         early, late = (
             frozen.ppf(-np.expm1(-loads[loads < 1])),
             frozen.isf(np.exp(-loads[loads >= 1])),
@@ -83,6 +98,29 @@ def _log_quantiles(frozen: Any, low: float, log_loads: Floats) -> tuple[Floats, 
     log_times, log_loads = log_times[is_sound], log_loads[is_sound]
     rises = np.diff(np.maximum.accumulate(log_times), prepend=-np.inf) > 1e-11
     return log_times[rises], log_loads[rises]
+
+
+def _with_earliest(
+    frozen: Any, low: float, log_times: Floats, log_loads: Floats
+) -> tuple[Floats, Floats]:
+    """Put the early knots first, as far back as the distribution function fits the density.
+
+    They come from that function, since scipy's quantiles often fail so far into a tail.
+    """
+
+    def loads_at(log_times: Floats) -> Floats:
+        return np.asarray(np.log(frozen.cdf(low + np.exp(log_times))))
+
+    with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+        rough = log_times[0] - _EARLY_LOG_LEADS
+        rough_loads = np.maximum.accumulate(np.nan_to_num(loads_at(rough), nan=-np.inf))
+        early = np.unique(np.interp(_EARLY_LOG_LOADS, rough_loads, rough))
+        early = np.append(early[early < rough[-1]], log_times[0])
+        loads = np.append(loads_at(early[:-1]), log_loads[0])
+        slopes = np.exp(early - loads) * frozen.pdf(low + np.exp(early))
+        fits = np.abs(np.diff(loads) / np.diff(early) / slopes[1:] - 1) < _EARLY_MISFIT
+    first = np.flatnonzero(~fits).max(initial=-1) + 1
+    return np.append(early[first:-1], log_times), np.append(loads[first:-1], log_loads)
 
 
 def _without_gaps(
@@ -179,8 +217,9 @@ def _load_on(knot: Record, log_time: float) -> float:
 @inlined
 def _knot_at(table: Laws, law: Record, value: float, is_load: bool) -> Record:
     low, high = law.first_knot, law.end_knot
-    guess = low + (value - table.knots[low].log_load) * (1 / _LOG_STEP)
-    if is_load and low <= guess < high - 1:  # The loads are evenly spaced, unless some were lost.
+    even = law.first_even_knot
+    guess = even + (value - table.knots[even].log_load) * (1 / _LOG_STEP)
+    if is_load and even <= guess < high - 1:  # It fits, unless some knots were lost or added.
         place = int(guess)
         if table.knots[place].log_load <= value < table.knots[place + 1].log_load:
             return table.knots[place]
