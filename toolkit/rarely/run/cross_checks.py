@@ -20,7 +20,8 @@ from rarely.sampling.cycles.sampler import GotStuck
 from rarely.sampling.runner import loop
 from rarely.sampling.runner.batches import Summary
 from rarely.sampling.runner.diagnostics import Evidence, advice_for
-from rarely.sampling.runner.loop import Ending, Settings
+from rarely.sampling.runner.ending import Ending
+from rarely.sampling.runner.loop import Settings
 from rarely.sampling.sampler import Sampler, warm_up
 from rarely.solvers import budget
 from rarely.structure.bounds import Enclosure, enclose

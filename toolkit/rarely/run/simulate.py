@@ -25,8 +25,9 @@ from rarely.sampling.combining import Combined
 from rarely.sampling.cycles.sampler import GotStuck
 from rarely.sampling.runner import loop
 from rarely.sampling.runner.batches import Summary
+from rarely.sampling.runner.ending import Ending
 from rarely.sampling.runner.feeds import check_executor
-from rarely.sampling.runner.loop import Ending, Outcome, Settings
+from rarely.sampling.runner.loop import Outcome, Settings
 from rarely.sampling.sampler import Sampler, warm_up
 from rarely.solvers.bracket import UNDERFLOW
 from rarely.structure.edge_cases import COMES_TO_REST, certain_value

@@ -1,6 +1,6 @@
 """Warnings that a run was stopped. A saved result has only their text to tell them by."""
 
-from rarely.sampling.runner.loop import Ending
+from rarely.sampling.runner.ending import Ending
 
 _STOPPED, _UNCONFIRMED = "Stopped", "was confirmed"
 

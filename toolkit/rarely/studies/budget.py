@@ -9,7 +9,8 @@ from rarely.methods.choice import METHODS, Method, choose
 from rarely.methods.common.base import Estimator
 from rarely.model.measures import Measure, Subject
 from rarely.run.simulate import BudgetOptions, Run, RunOptions, new_settings, simulate
-from rarely.sampling.runner.loop import Ending, Settings
+from rarely.sampling.runner.ending import Ending
+from rarely.sampling.runner.loop import Settings
 
 _SECONDS = 10
 

@@ -15,6 +15,7 @@ from rarely.progress.line import report
 from rarely.run.results import Estimate, Solution
 from rarely.run.simulate import RunOptions
 from rarely.sampling.runner import remote
+from rarely.sampling.runner.ending import Ending
 from rarely.sampling.runner.feeds import (
     ExecutorLost,
     faults_of,
@@ -22,7 +23,7 @@ from rarely.sampling.runner.feeds import (
     is_disconnected,
     slots_of,
 )
-from rarely.sampling.runner.loop import Ending, Settings
+from rarely.sampling.runner.loop import Settings
 
 _POLL_SECONDS = 0.1
 

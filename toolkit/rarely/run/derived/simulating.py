@@ -24,7 +24,8 @@ from rarely.run.simulate import Run, simulate
 from rarely.run.stops import is_stop
 from rarely.sampling.combining import Combined, try_out
 from rarely.sampling.runner.batches import Summary
-from rarely.sampling.runner.loop import Ending, Outcome, Settings
+from rarely.sampling.runner.ending import Ending
+from rarely.sampling.runner.loop import Outcome, Settings
 from rarely.sampling.sampler import Sampler, Sums
 from rarely.structure.edge_cases import certain_value
 

@@ -11,7 +11,6 @@ from bisect import bisect_right
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
-from enum import Enum
 from typing import Any
 
 import numpy as np
@@ -20,6 +19,7 @@ from rarely.progress.line import report
 from rarely.sampling.runner.batches import Batches, Summary
 from rarely.sampling.runner.chunks import Chunking
 from rarely.sampling.runner.diagnostics import Evidence, advice_for, doubts, is_hopeless
+from rarely.sampling.runner.ending import Ending
 from rarely.sampling.runner.feeds import Elsewhere, ExecutorLost, Feed, Threads, slots_of
 from rarely.sampling.runner.remote import Recipe
 from rarely.sampling.runner.trail import Trail
@@ -31,20 +31,6 @@ _LOOKS_PER_DOUBLING = 32  # Summing up after every chunk would hold a large clus
 _PATIENCE = 4  # A run that is objected to may grow so many times as long, to mend.
 _HOPELESS_CHUNKS = 32  # Before that, noise can pass for numerical error.
 _POLL_SECONDS = 0.1
-
-
-class Ending(Enum):
-    CONVERGED = "at the precision asked for"
-    SECONDS = "at the time limit"
-    EVENTS = "at the event limit"
-    HOPELESS = "early"
-    INTERRUPTED = "by Ctrl-C"
-    EXECUTOR_LOST = "by the loss of the executor"
-
-    @property
-    def is_abrupt(self) -> bool:
-        """Tell whether the run was ended from outside, so that no further run should follow."""
-        return self in (Ending.INTERRUPTED, Ending.EXECUTOR_LOST)
 
 
 @dataclass(frozen=True)

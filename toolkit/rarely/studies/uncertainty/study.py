@@ -22,7 +22,8 @@ from rarely.progress.line import report
 from rarely.run.results import Estimate, Solution
 from rarely.run.simulate import RunOptions, new_settings
 from rarely.run.solve import solve_within
-from rarely.sampling.runner.loop import Ending, Settings
+from rarely.sampling.runner.ending import Ending
+from rarely.sampling.runner.loop import Settings
 from rarely.structure.traps import traps
 from rarely.studies.quantity import Quantity
 from rarely.studies.targets import Target
