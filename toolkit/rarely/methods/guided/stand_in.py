@@ -38,8 +38,12 @@ def with_stand_in(
     """None unless some of the parts that were `tried` are steady and busy, and some part is not."""
     if not all(trial.value > 0 for _, trial in tried):
         return None
-    chosen = [own for own in tried if _bias(*own) < _MOST_BIAS]
-    dropped = [part for part, _ in chosen]
+    dropped, trials, bias = list[Module](), list[Trial](), 0.0
+    for part, trial in tried:
+        if (own_bias := _bias(part, trial)) < _MOST_BIAS:
+            dropped.append(part)
+            trials.append(trial)
+            bias += own_bias
     others = [part for part in parts if not any(part is own for own in dropped)]
     lost = (model.components[name].lifetime for name in never_repaired(model))
     rate = min((own.rate(model.time_unit) for own in lost), default=0.0)
@@ -48,12 +52,12 @@ def with_stand_in(
     if not others or events <= _MANY_EVENTS * rate:
         return None
     busy, rest = without_parts(model, others, parts), without_parts(model, dropped, parts)
-    steady = in_series(busy, MTTF(), dropped, [own for _, own in chosen]) or best(busy, MTTF())
+    steady = in_series(busy, MTTF(), dropped, trials) or best(busy, MTTF())
     if not steady.error < math.inf:
         return None
     rates = np.exp([-_STEP, 0, _STEP]) / steady.value
     beside = [best(_beside_one_unit(rest, own), MTTF()) for own in rates]
-    return _interpolated(steady, beside, sum(_bias(*own) for own in chosen))
+    return _interpolated(steady, beside, bias)
 
 
 def _bias(part: Module, trial: Trial) -> float:

@@ -143,6 +143,7 @@ class Learner:
             return
         scores = _evened_out(heads, self._horizons) if len(self._horizons) else heads["score"]
         scores = scores / scores.max()
+        taken, takers = _in_use(scenarios.taken, len(scenarios.heads), heads["taken"])
         failures, owners = _in_use(scenarios.failures, len(scenarios.heads), heads["failures"])
         places = np.arange(len(owners)) - np.searchsorted(owners, owners)
         leaders, owners = (
@@ -154,7 +155,7 @@ class Learner:
         end_bins = np.searchsorted(_END_EDGES, heads["end"] / (self._horizon or np.inf)) - 1
         self._learned = replace(
             old,
-            log_odds=self._learned_odds(scenarios, heads, scores),
+            log_odds=self._learned_odds(taken, scores[takers]),
             hold_ups=_moved_hold_ups(old.hold_ups, sizes, heads["hold_up"], scores),
             shapes=_moved(old.shapes, leaders["cell"], leaders["shape"], scores[owners]),
             windows=_moved(
@@ -168,21 +169,19 @@ class Learner:
                 old.ends, 0 * sizes, np.clip(end_bins, 0, len(_END_EDGES) - 2), scores, blur=0.1
             ),
         )
-        self._note_worths(scenarios, heads, scores)
+        self._note_worths(taken, takers, scores)
 
-    def _note_worths(self, scenarios: Scenarios, heads: Records, scores: Floats) -> None:
-        taken, owners = _in_use(scenarios.taken, len(scenarios.heads), heads["taken"])
-        by_class = np.bincount(self._classes[taken], scores[owners], len(self._classes))
+    def _note_worths(self, taken: Integers, takers: Integers, scores: Floats) -> None:
+        by_class = np.bincount(self._classes[taken], scores[takers], len(self._classes))
         self._worths += by_class[self._classes] / scores.sum()
-        self._choices = max(self._is_choice[taken].sum() / len(heads), 1.0)
+        self._choices = max(self._is_choice[taken].sum() / len(scores), 1.0)
         self._pilots += 1
 
-    def _learned_odds(self, scenarios: Scenarios, heads: Records, scores: Floats) -> Floats:
+    def _learned_odds(self, taken: Integers, scores: Floats) -> Floats:
         """The variance is least if the mean squared score is the same through every input."""
         if not len(self._classes):
             return self._learned.log_odds
-        taken, owners = _in_use(scenarios.taken, len(scenarios.heads), heads["taken"])
-        squares, size = scores[owners] ** 2, len(self._classes)
+        squares, size = scores**2, len(self._classes)
 
         def sums(labels: Integers) -> tuple[Floats, Floats]:
             totals, counts = (np.bincount(labels[taken], own, size) for own in (squares, None))
