@@ -6,6 +6,7 @@ from statistics import fmean
 from scipy.stats import norm
 
 import rarely
+from rarely.run.stops import is_stop
 
 
 def run_for(events: float, subject, measure, method, seed: int = 1) -> rarely.Estimate:
@@ -15,7 +16,7 @@ def run_for(events: float, subject, measure, method, seed: int = 1) -> rarely.Es
 
 def doubts_of(run: rarely.Estimate) -> list[str]:
     """List the warnings, but for the one that the events ran out."""
-    return [text for text in run.warnings if not text.startswith("Stopped")]
+    return [text for text in run.warnings if not is_stop(text)]
 
 
 def variance_per_sample(runs: Sequence[rarely.Estimate]) -> float:

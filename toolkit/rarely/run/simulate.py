@@ -20,7 +20,7 @@ from rarely.model.model import Model
 from rarely.progress.line import report
 from rarely.run.cross_checks import Inspector
 from rarely.run.results import Estimate, Finding
-from rarely.run.stops import stopped_short
+from rarely.run.stops import stop_warning, stopped_short
 from rarely.sampling.combining import Combined
 from rarely.sampling.cycles.sampler import GotStuck
 from rarely.sampling.runner import loop
@@ -37,9 +37,13 @@ Seed = int | np.random.Generator | np.random.SeedSequence | None
 NO_EVENT_LIMIT = 2**62
 _MOST_WORKERS = 1024
 _LEAST_TO_PREPARE, _LEAST_SHARE = 2.0, 0.25  # Seconds; and of the time limit, left for sampling.
-_NO_TIME_TO_PREPARE = (
-    "Stopped at the time limit while still preparing the simulation, so there is no estimate; "
+_NO_TIME_TO_PREPARE = stop_warning(
+    "at the time limit while still preparing the simulation, so there is no estimate; "
     "allow a longer run."
+)
+_WITHOUT_EXECUTOR = (
+    "{} ({}), so this is the estimate so far; start the scheduler or the workers again, or run "
+    "without them."
 )
 _AN_INSTANT = 1e-100  # A horizon within which only what is due at time 0 happens.
 _TOO_SMALL = (
@@ -170,10 +174,7 @@ def simulate(
     if settings.executor is not None and outcome.events == 0:
         warnings = [_NOTHING_CAME_BACK]
     if outcome.ending is Ending.EXECUTOR_LOST:
-        warnings.append(
-            f"Stopped {outcome.ending.value} ({outcome.loss}), so this is the estimate so far; "
-            "start the scheduler or the workers again, or run without them."
-        )
+        warnings.append(stop_warning(_WITHOUT_EXECUTOR.format(outcome.ending.value, outcome.loss)))
     elif settings.rtol and outcome.ending not in (Ending.CONVERGED, Ending.HOPELESS):
         warnings.append(stopped_short(outcome.ending, settings.rtol))
     summary = outcome.summary

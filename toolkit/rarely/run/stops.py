@@ -5,9 +5,14 @@ from rarely.sampling.runner.ending import Ending
 _STOPPED, _UNCONFIRMED = "Stopped", "was confirmed"
 
 
+def stop_warning(how: str) -> str:
+    """Begin with the word that `is_stop` looks for."""
+    return f"{_STOPPED} {how}"
+
+
 def stopped_short(ending: Ending, rtol: float) -> str:
-    return (
-        f"{_STOPPED} {ending.value} before ±{100 * rtol:g}% {_UNCONFIRMED}; "
+    return stop_warning(
+        f"{ending.value} before ±{100 * rtol:g}% {_UNCONFIRMED}; "
         "allow a longer run or ask for less precision."
     )
 
@@ -21,4 +26,4 @@ def is_short_of_precision(warning: str) -> bool:
 
 
 def is_interruption(warning: str) -> bool:
-    return f"{_STOPPED} {Ending.INTERRUPTED.value}" in warning
+    return stop_warning(Ending.INTERRUPTED.value) in warning

@@ -10,25 +10,22 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import betainc
 
+from rarely.compiling.arrays import Floats
 from rarely.model import measures
 from rarely.model.measures import Measure, Score
 from rarely.model.model import (
     Model,
     busy_crew,
-    down_text,
     first_general_time,
     never_repaired,
     wider_features,
 )
 from rarely.model.parts import Component, repair_modes, unit_speeds, units_to_fail
-from rarely.structure.cut_search import CutSearch, Family, Listing
+from rarely.structure.cut_search import Family
+from rarely.structure.leading_cuts import leading_cuts
 
-Floats = NDArray[np.float64]
-
-_MOST_FAMILIES, _MOST_NETWORK_CUTS = 200, 30
 _SLACK = 1e-9  # For rounding.
 
 
@@ -55,12 +52,11 @@ def enclose(model: Model, measure: Measure) -> Enclosure:
     is_plain = not (first_general_time(model) or wider_features(model))
     if not is_plain or isinstance(measure, measures.CycleFailure):
         return Enclosure(0.0, highest, {})
-    search = CutSearch(model, limit=_MOST_FAMILIES, listing=Listing(_MOST_NETWORK_CUTS))
-    families = search.families(down_text(model))
+    families, is_complete = leading_cuts(model)
     time = measures.horizon(model, measure) or math.inf
     least = _least_scores(model, measure, families, time)
     lower = max(least.values(), default=0.0) * (1 - _SLACK)
-    upper = _greatest_score(model, measure, families, time) if search.complete else math.inf
+    upper = _greatest_score(model, measure, families, time) if is_complete else math.inf
     upper *= 1 + _SLACK
     if measure._is_time:
         return Enclosure(1 / upper if upper else math.inf, 1 / lower if lower else math.inf, least)

@@ -8,20 +8,19 @@ only to first order in rare failures, so unlike the bounds it proves nothing.
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import betainc
 
+from rarely.compiling.arrays import Floats
 from rarely.model import measures, times
 from rarely.model.distributions import shape_of
 from rarely.model.measures import Measure, Score
-from rarely.model.model import Model, down_text, never_repaired, wider_features
+from rarely.model.model import Model, never_repaired, wider_features
 from rarely.model.parts import Component, mean_repair, repair_modes, unit_speeds, units_to_fail
-from rarely.structure.cut_search import CutSearch, Family, Listing
+from rarely.structure.cut_search import Family
+from rarely.structure.leading_cuts import leading_cuts
 from rarely.structure.pile_ups import lasting, pile_ups
 
-Floats = NDArray[np.float64]
-
-_MOST_FAMILIES, _MOST_NETWORK_CUTS, _MOST_COMPONENTS = 200, 30, 100
+_MOST_COMPONENTS = 100
 _RARE, _SLACK = 0.01, 0.95
 _AGES = np.append(0.0, np.geomspace(1e-9, 1, 400))  # Shares of the time so far.
 _MOMENTS = np.geomspace(1e-6, 1, 40)  # Shares of the horizon.
@@ -34,9 +33,8 @@ def least_risk(model: Model, measure: Measure) -> float:
     is_plain = not wider_features(model) and (is_first or model.failures_while_down)
     if not (len(moments) and is_plain and len(model.components) <= _MOST_COMPONENTS):
         return 0.0
-    search = CutSearch(model, limit=_MOST_FAMILIES, listing=Listing(_MOST_NETWORK_CUTS))
     broken = {name: _chance_broken(model, name, moments) for name in model.components}
-    families = search.families(down_text(model))
+    families = leading_cuts(model).families
     chances = {family: _chances(model, family, broken, moments) for family in families}
     if sum(own.max() for own in chances.values()) > _RARE:
         return 0.0

@@ -9,15 +9,13 @@ from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import betainc
 
+from rarely.compiling.arrays import Floats
 from rarely.model import times
 from rarely.model.distributions import shape_of
 from rarely.model.model import Model, busy_crew, named_in
 from rarely.model.parts import Component, repair_modes, unit_speeds, units_to_fail
-
-Floats = NDArray[np.float64]
 
 MOST_COMPONENTS, _MOST_HOLDERS = 100, 4
 _LENGTHS = np.geomspace(1e-2, 1e7, 240)  # In units of the shortest mean repair.

@@ -20,6 +20,7 @@ from rarely.model.parameters import checked_parameters
 from rarely.run.results import Estimate, Solution
 from rarely.run.simulate import RunOptions, new_settings
 from rarely.run.solve import solve
+from rarely.run.stops import stop_warning
 from rarely.studies.parameter_names import as_number, scopes_by_name
 from rarely.studies.targets import MEETS, Target
 from rarely.studies.tasks import Answer, options_for, run_tasks
@@ -306,7 +307,7 @@ def vary_by(
     if done == len(rows) and not any(row.result for row in rows):
         others = ", and the others have no value either" * (len(rows) > 1)
         raise ModelError(f"{rows[0].error}", f"at {rows[0]._name()}{others}")
-    stop = f"Stopped {answers.stopped}, with {done:,} of {len(rows):,} designs done."
+    stop = stop_warning(f"{answers.stopped}, with {done:,} of {len(rows):,} designs done.")
     axes = {name: _places(name, own, models) for name, own in grid.items()}
     return Designs(measure, time_unit, tuple(rows), (stop,) * bool(answers.stopped), goal, axes)
 

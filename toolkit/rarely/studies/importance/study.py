@@ -19,6 +19,7 @@ from rarely.model.topology import Group
 from rarely.run.results import Estimate, Solution
 from rarely.run.simulate import RunOptions, new_settings
 from rarely.run.solve import ATTEMPTS, solve, solve_within
+from rarely.run.stops import stop_warning
 from rarely.sampling.runner.loop import Settings
 from rarely.structure.traps import traps
 from rarely.studies.causes import Causes, causes
@@ -317,10 +318,9 @@ class _Study:
         self._note_doubts([group for group, _ in questions], answers.found)
         if answers.stopped:
             left = sum(map(len, wanted)) - sum(len(alike) for alike, _ in rows)
-            self.warnings.append(
-                f"Stopped {answers.stopped}, so {left:,} groups are left out; allow more time, "
-                "or name the groups that you want."
-            )
+            how = f"{answers.stopped}, so {left:,} groups are left out"
+            advice = "allow more time, or name the groups that you want"
+            self.warnings.append(stop_warning(f"{how}; {advice}."))
         return rows
 
     def shares_from_causes(self, wanted: Sequence[Alike]) -> list[Quantity]:

@@ -22,6 +22,7 @@ from rarely.progress.line import report
 from rarely.run.results import Estimate, Solution
 from rarely.run.simulate import RunOptions, new_settings
 from rarely.run.solve import solve_within
+from rarely.run.stops import stop_warning
 from rarely.sampling.runner.ending import Ending
 from rarely.sampling.runner.loop import Settings
 from rarely.structure.traps import traps
@@ -291,10 +292,8 @@ def uncertainty(
         spread, stopped = study.run()
     warnings = study.doubts()
     if stopped:
-        warnings.append(
-            f"Stopped {stopped} before the percentiles were within ±{100 * settings.rtol:g}%; "
-            "allow a longer run or ask for less precision."
-        )
+        how = f"{stopped} before the percentiles were within ±{100 * settings.rtol:g}%"
+        warnings.append(stop_warning(f"{how}; allow a longer run or ask for less precision."))
     return Uncertainty(
         study.point,
         len(spread.sample.values),

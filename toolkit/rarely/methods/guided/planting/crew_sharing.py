@@ -14,26 +14,39 @@ from rarely.compiling.jit import inlined, shared
 @shared
 def stretch_by_sharing(failures: Records, leader: int, repairers: int) -> None:
     """Take the ages in the leader's crew as work done, and replace them by the time it took."""
-    if _convert(failures, leader, repairers, False):
-        for failure in failures[leader:]:
-            if failure.leader == leader:
-                failure.age = failure.work
+    if not _rank_if_short(failures, leader, repairers):
+        return
+    for failure in failures[leader:]:
+        if failure.leader == leader:
+            failure.age = failure.work / _speed(failure.rank, repairers)
+            for other in failures[leader:]:
+                if other.leader == leader and other.rank > failure.rank:
+                    with_it = _speed(other.rank, repairers)
+                    without = _speed(other.rank - 1, repairers)
+                    failure.age += other.work * (1 / with_it - 1 / without)
 
 
 @shared
 def find_work(failures: Records, leader: int, repairers: int) -> float:
     """Fill in the work from the ages. Returns the logarithm of that map's Jacobian."""
+    if not _rank_if_short(failures, leader, repairers):
+        return 0.0
     total = 0.0
-    if _convert(failures, leader, repairers, True):
-        for failure in failures[leader:]:
-            if failure.leader == leader:
-                total += math.log(_factor(failure.rank, repairers, True))
+    for failure in failures[leader:]:
+        if failure.leader == leader:
+            total += math.log(_speed(failure.rank, repairers))
+            failure.work = failure.age * _speed(failure.rank, repairers)
+            for other in failures[leader:]:
+                if other.leader == leader and other.rank > failure.rank:
+                    with_it = _speed(other.rank, repairers)
+                    without = _speed(other.rank - 1, repairers)
+                    failure.work += other.age * (with_it - without)
     return total
 
 
 @shared
-def _convert(failures: Records, leader: int, repairers: int, to_work: bool) -> bool:
-    """From the field `age` into the field `work`. Tells whether the crew is short of repairers."""
+def _rank_if_short(failures: Records, leader: int, repairers: int) -> bool:
+    """Tell whether the crew is short of repairers. If not, the work, set here, is the age."""
     count = 0
     for failure in failures[leader:]:
         if failure.leader == leader:
@@ -45,19 +58,9 @@ def _convert(failures: Records, leader: int, repairers: int, to_work: bool) -> b
             failure.rank = 0
             for other in failures[leader:]:
                 failure.rank += other.leader == leader and other.age >= failure.age
-    for failure in failures[leader:]:
-        if failure.leader == leader:
-            failure.work *= _factor(failure.rank, repairers, to_work)
-            for other in failures[leader:]:
-                if other.leader == leader and other.age < failure.age:
-                    with_it = _factor(other.rank, repairers, to_work)
-                    without = _factor(other.rank - 1, repairers, to_work)
-                    failure.work += other.age * (with_it - without)
     return True
 
 
 @inlined
-def _factor(failed: int, repairers: int, to_work: bool) -> float:
-    """The speed of each repair, or else its inverse."""
-    slowdown = max(failed / repairers, 1.0)
-    return 1 / slowdown if to_work else slowdown
+def _speed(failed: int, repairers: int) -> float:
+    return repairers / max(failed, repairers)
