@@ -61,12 +61,10 @@ def main() -> None:
     report.heading("Consecutive 4-out-of-60, lognormal repair by risk")
     for seed, (name, age, measure, published) in enumerate(CASES):
         model = line(LIFETIMES[name], age)
-        events = 5_000_000 if name.endswith("C") else 1_500_000
-        events = 60_000_000 if published < 1e-12 else events  # A new unit hardly ever fails.
-        limits = {"max_events": events, "max_seconds": None}
+        limits = {"max_events": 5_000_000, "max_seconds": None}
         runs = [
             rarely.estimate(model, measure, method, rtol=rtol, rng=seed, **limits)
-            for method, rtol in (("guided", 0.05), ("restart", 0.1))
+            for method, rtol in (("guided", 0.05), (rarely.Restart("distance"), 0.1))
         ]
         apart = (runs[0].value - runs[1].value) / math.hypot(*(run.std_error for run in runs))
         label = f"{name}{f', age {age}' if age else ''}, {measure.name} {getattr(measure, 't', '')}"
