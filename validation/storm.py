@@ -1,4 +1,4 @@
-"""Solving our PRISM exports with the Storm model checker."""
+"""Solving our PRISM exports, and Galileo files, with the Storm model checker."""
 
 import importlib.util
 import tempfile
@@ -45,20 +45,25 @@ def solve(model: rarely.Model, measure: Measure, mode: str = "sound") -> tuple[f
     return value / time if measure.name == "interval-unavailability" else value, chain.nr_states
 
 
-def solve_tree(path: Path, time: float) -> float | None:
-    """Return the unreliability that Storm finds for a Galileo file, or None if it refuses it."""
+def solve_tree(path: Path, time: float, has_shortcuts: bool = False) -> float | None:
+    """Return the unreliability that Storm finds for a Galileo file, or None if it refuses it.
+
+    Its shortcuts are far quicker, but can be wrong: the symmetry reduction, and the pruning of
+    elements that no longer matter, which overlooks SEQ and MUTEX.
+    """
     import stormpy
     from stormpy import dft
 
     environment = dft.DftEnvironment()
-    environment.model_builder_environment.use_symmetry_reduction = False  # It can be wrong.
+    environment.model_builder_environment.use_symmetry_reduction = has_shortcuts
+    environment.analysis_environment.use_modularisation = has_shortcuts
     properties = stormpy.parse_properties(f'Pmin=? [ F<={time} "failed" ]')
-    # Its pruning of elements that no longer matter overlooks SEQ and MUTEX.
-    every = dft.compute_relevant_events(properties, additional_relevant_names=["all"])
+    names = [] if has_shortcuts else ["all"]
+    relevant = dft.compute_relevant_events(properties, additional_relevant_names=names)
     try:
         tree = dft.prepare_for_analysis(dft.load_dft_galileo_file(path))
         with warnings.catch_warnings(action="ignore"):
-            options = {"relevant_events": every, "environment": environment}
+            options = {"relevant_events": relevant, "environment": environment}
             return dft.analyze_dft(tree, properties, **options)[0]
     except (RuntimeError, stormpy.exceptions.StormError):
         return None
