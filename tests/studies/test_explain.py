@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 
+import networkx
 import pytest
 
 import rarely
@@ -180,6 +181,37 @@ def test_too_many_unlike_cut_sets_get_only_a_joint_share():
         0,
         [pytest.approx(1)],
     )
+
+
+def linking(graph, terminals, failure):
+    network = rarely.Network(graph, link="link", terminals=terminals)
+    return rarely.Model(components={"link": part(failure, 1)}, networks={"net": network})
+
+
+@pytest.mark.parametrize("method", ["auto", "balanced-lr-cuts"])
+def test_a_mesh_with_too_many_cut_sets_to_list(method):
+    grid = networkx.convert_node_labels_to_integers(networkx.grid_2d_graph(6, 6))
+    model, measure, down = linking(grid, [0, 35], 0.005), rarely.Unavailability(), 0.005 / 1.005
+    found = rarely.causes(model, measure, method, rtol=0.03, rng=1)
+    corner = found[next(iter(found))]
+    # The cut sets that are down with it change its share by less than 0.1%.
+    truth = down**2 / rarely.exact(model, measure).value
+    assert abs(corner.value - truth) < 4 * corner.std_error + 0.001 < 0.04
+    assert 0 <= found.others.value < 0.001
+
+
+def test_a_mesh_beside_too_many_families_is_refused():
+    mesh = linking(networkx.dodecahedral_graph(), [0, 15], 1e-3)
+    parts = {f"c{n}": part(1e-4 * 1.1**n, 1) for n in range(30)}
+    down = f"disconnected(net) or atleast(5, {', '.join(parts)})"
+    model = replace(mesh, components={**mesh.components, **parts}, down=down)
+    with pytest.raises(rarely.ModelError, match="20,000 unlike families"):
+        rarely.causes(model, rarely.MTTF())
+
+
+def test_a_small_network_has_a_share_for_every_cut_set():
+    model = linking(networkx.wheel_graph(5), [1, 3], 1e-6)
+    assert set(rarely.causes(model, rarely.Unavailability(), rng=1)) == set(rarely.cut_sets(model))
 
 
 def test_a_measure_that_no_mean_affects():

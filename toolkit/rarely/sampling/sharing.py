@@ -15,6 +15,8 @@ from rarely.engine.system import CUT_CHOICE, CutTable, System
 from rarely.model.model import Model
 from rarely.structure.cut_search import Family
 
+_ROUNDING = 1e-12
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Sharing(Bundle):
@@ -39,6 +41,12 @@ class Sharing(Bundle):
 
     def for_a_thread(self) -> "Sharing":
         return replace(self, complete=self.complete.copy())
+
+
+def with_the_rest(shares: Floats) -> Floats:
+    """Add a column for the cut sets that have none: what each row lacks to 1."""
+    rest = 1 - shares.sum(axis=1)
+    return np.column_stack([shares, np.where(np.abs(rest) < _ROUNDING, 0.0, rest)])
 
 
 @shared

@@ -15,6 +15,11 @@ from rarely.structure.diagrams.table import MOST_WORK, Budget, TooEntangled
 from rarely.structure.tree_cuts import TreeCuts, has_diagram, is_tree
 
 _SHOWN_FAMILIES = 12
+TOO_MANY_FAMILIES = (
+    f"the cut sets fall into more than {MAX_FAMILIES:,} unlike families; write alike components as "
+    "copies of one, rank the components with importance, or list only the smallest sets with "
+    "cut_sets(model, max_order)"
+)
 
 
 class CutSets(Sequence[frozenset[str]]):
@@ -159,9 +164,9 @@ def cut_sets(model: Model, max_order: int | None = None) -> CutSets:
         raise
 
 
-def cut_families(model: Model) -> Iterable[Family]:
+def cut_families(model: Model) -> list[Family]:
     """Return all cut sets as families of alike ones. Raises ModelError if those are too many."""
-    return _ByOrder(model) if model.networks else _all_families(model, math.inf)[0]
+    return _all_families(model, math.inf)[0]
 
 
 def _all_families(model: Model, order: float) -> tuple[list[Family], bool]:
@@ -169,11 +174,7 @@ def _all_families(model: Model, order: float) -> tuple[list[Family], bool]:
     try:
         return all_families(model, order)
     except TooManyCuts:
-        raise ModelError(
-            f"the cut sets fall into more than {MAX_FAMILIES:,} unlike families; "
-            "write alike components as copies of one, rank the components with importance, or "
-            "list only the smallest sets with cut_sets(model, max_order)"
-        ) from None
+        raise ModelError(TOO_MANY_FAMILIES) from None
 
 
 def list_family(choices: Sequence[Choice]) -> Iterator[tuple[Group, ...]]:

@@ -11,13 +11,20 @@ from rarely.engine.system import System
 from rarely.sampling.cycles.sampler import RegenerativeSampler
 from rarely.sampling.cycles.totals import SCORE, Observing, Totals, add_discounted, column_of
 from rarely.sampling.sampler import Sums
-from rarely.sampling.sharing import Sharing, count_complete
+from rarely.sampling.sharing import Sharing, count_complete, with_the_rest
 from rarely.studies.observed import ObservedSampler
 
 
 class AttributingSampler(ObservedSampler):
-    def __init__(self, tuned: RegenerativeSampler, sharing: Sharing) -> None:
-        self._columns = sharing.width
+    """Its findings are the shares in each column.
+
+    If some cut sets are not listed, they are those of the `followed` columns, and then the rest.
+    """
+
+    def __init__(
+        self, tuned: RegenerativeSampler, sharing: Sharing, followed: int | None = None
+    ) -> None:
+        self._columns, self._followed = sharing.width, followed
 
         def new_observer(totals: Totals) -> _Attributor:
             return _Attributor(totals, sharing.for_a_thread())
@@ -27,7 +34,8 @@ class AttributingSampler(ObservedSampler):
     def findings(self, sums: Sums) -> Floats:
         means = self.means(sums)
         parts = [self.renewal.part(means, self.means(sums, 1 + n)) for n in range(self._columns)]
-        return np.column_stack(parts) / self.renewal.part(means, means)[:, None]
+        shares = np.column_stack(parts) / self.renewal.part(means, means)[:, None]
+        return shares if self._followed is None else with_the_rest(shares[:, : self._followed])
 
 
 class _Attributor(NamedTuple):

@@ -17,6 +17,7 @@ from rarely.display.tables import (
     with_interval,
 )
 from rarely.engine.flatten import flatten, group_ranges
+from rarely.errors import ModelError
 from rarely.methods.choice import Method, choose
 from rarely.methods.guided.likely_states import steering_by_states
 from rarely.methods.guided.many_outages.sampler import OutageSums
@@ -34,8 +35,14 @@ from rarely.sampling.runner.loop import pilot
 from rarely.sampling.sampler import Sampler
 from rarely.sampling.sharing import Sharing
 from rarely.solvers.states.encoding import interchangeable_groups
-from rarely.structure.cut_search import Choice, Family
-from rarely.structure.cut_sets import CutSets, cut_families, list_family, spell_family
+from rarely.structure.cut_search import Choice, Family, Listing, TooManyCuts, system_families
+from rarely.structure.cut_sets import (
+    TOO_MANY_FAMILIES,
+    CutSets,
+    cut_families,
+    list_family,
+    spell_family,
+)
 from rarely.structure.tree_cuts import first_of_many
 from rarely.studies.attribution import AttributingSampler
 from rarely.studies.observed import NoCycles, has_cycles, observe_cycles, require_failures
@@ -211,24 +218,30 @@ def causes(
             "down counts failed units or capacity, and for this measure and method that cannot be "
             "shared among cut sets; importance ranks the components"
         )
-    families, uneven = _alike_families(model)
     if (
         is_default
         and not has_cycles(model)
         and (first_general_time(model) or wider_features(model))
     ):
-        return _by_histories(model, measure, families, uneven, options)
+        return _by_histories(model, measure, options)
+    if measure._score == Score.DOWNTIME and is_default:
+        method = _GuidedThroughout()
+    return _by_cycles(model, measure, method, options)
+
+
+def _by_cycles(model: Model, measure: Measure, method: Method, options: RunOptions) -> Causes:
+    likely = _likely_in_a_mesh(model, measure)
+    families, uneven = (list(likely.families), set[Family]()) if likely else _alike_families(model)
     followed = families[:_MOST_FOLLOWED]
 
     def with_observer(tuned: RegenerativeSampler) -> AttributingSampler:
         ranked = _ranked(tuned, model, families)
         followed[:] = ranked[:_MOST_FOLLOWED]
-        return AttributingSampler(tuned, Sharing.of(model, ranked, _MOST_FOLLOWED))
+        sharing = Sharing.of(model, ranked, _MOST_FOLLOWED)
+        return AttributingSampler(tuned, sharing, len(followed) if likely else None)
 
-    if measure._score == Score.DOWNTIME and is_default:
-        method = _GuidedThroughout()
     run = observe_cycles(model, measure, method, options, with_observer)
-    return _causes_of(model, run, followed, len(followed) < len(families), uneven)
+    return _causes_of(model, run, followed, bool(likely) or len(followed) < len(families), uneven)
 
 
 def _by_planting(model: Model, measure: Measure, options: RunOptions) -> Causes | None:
@@ -262,10 +275,9 @@ def _by_planting(model: Model, measure: Measure, options: RunOptions) -> Causes 
     return found
 
 
-def _by_histories(
-    model: Model, measure: Measure, families: list[Family], uneven: set[Family], options: RunOptions
-) -> Causes:
+def _by_histories(model: Model, measure: Measure, options: RunOptions) -> Causes:
     """For a question that has neither cycles nor planted failures."""
+    families, uneven = _alike_families(model)
     if len(families) > _MOST_FOLLOWED:
         families = list(likeliest_first(model, measure, families, _MOST_FOLLOWED).families)
 
@@ -288,8 +300,20 @@ def _listed(model: Model, measure: Measure) -> tuple[Listed, set[Family]]:
     if first := first_of_many(model, _MOST_RANKED, _MOST_SPLIT):
         listed = likeliest_first(model, measure, first, _MOST_FOLLOWED)
         return listed._replace(families=listed.families[: listed.followed], is_partial=True), set()
-    families, uneven = (None, set[Family]()) if model.networks else _alike_families(model)
+    if likely := _likely_in_a_mesh(model, measure):
+        return likely, set()
+    families, uneven = _alike_families(model)
     return likeliest_first(model, measure, families, _MOST_FOLLOWED), uneven
+
+
+def _likely_in_a_mesh(model: Model, measure: Measure) -> Listed | None:
+    """Return only the likely cut sets if a network has too many to follow, and else None."""
+    if not model.networks or system_families(model, listing=Listing(_MOST_FOLLOWED))[1]:
+        return None
+    try:
+        return likeliest_first(model, measure, None, _MOST_FOLLOWED)
+    except TooManyCuts:
+        raise ModelError(TOO_MANY_FAMILIES) from None
 
 
 def _causes_of(

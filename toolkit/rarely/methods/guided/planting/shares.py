@@ -13,6 +13,7 @@ from rarely.model.measures import Measure, horizon
 from rarely.model.model import Model, can_fail, down_text, parse_condition
 from rarely.sampling.combining import Combined, WithFindings
 from rarely.sampling.sampler import Sampler, Sums
+from rarely.sampling.sharing import with_the_rest
 from rarely.structure.cut_search import MAX_FAMILIES, Choice, Family
 
 
@@ -62,7 +63,7 @@ class ShareSampler(WithFindings):
             )
         else:
             shares = _shares(sums)
-        return np.column_stack([shares, 1 - shares.sum(axis=1)]) if self._has_others else shares
+        return with_the_rest(shares) if self._has_others else shares
 
 
 def _shares(sums: Sums) -> Floats:
