@@ -15,7 +15,7 @@ def run_for(events: float, subject, measure, method, seed: int = 1) -> rarely.Es
 
 
 def doubts_of(run: rarely.Estimate) -> list[str]:
-    """List the warnings, but for the one that the events ran out."""
+    """List the warnings, but for those that the run was stopped."""
     return [text for text in run.warnings if not is_stop(text)]
 
 

@@ -7,7 +7,7 @@ from tabulate import tabulate
 
 import rarely
 from rarely.methods.choice import METHODS
-from rarely.run.stops import is_stop
+from validation.effort import doubts_of
 from validation.reference import Row, markov_rows
 from validation.report import Report, compile_methods
 
@@ -27,7 +27,7 @@ def timed(row: Row, method: str, seed: int) -> tuple[float, str]:
         model, row.measure, method, rng=seed, workers=2, max_seconds=limit, progress=False
     )
     seconds = time.perf_counter() - started
-    if any(not is_stop(warning) for warning in result.warnings):
+    if doubts_of(result):
         return math.inf, "?"
     if row.deviation(result) > 4.5:
         return math.inf, "!"

@@ -12,7 +12,7 @@ from concurrent.futures import ProcessPoolExecutor
 from tabulate import tabulate
 
 import rarely
-from rarely.run.stops import is_stop
+from validation.effort import doubts_of
 from validation.report import Report
 
 SEEDS = int(sys.argv[1]) if sys.argv[1:] else 8
@@ -43,7 +43,7 @@ def verdicts(name: str, measure) -> dict[str, Counter]:
             run = rarely.estimate(
                 model, measure, method, rtol=RTOL, rng=seed, workers=1, progress=False, **limits
             )
-            warns = run.events == 0 or not all(map(is_stop, run.warnings))
+            warns = run.events == 0 or bool(doubts_of(run))
             is_off = not abs(run.value - truth) <= MOST_DEVIATION * run.std_error < float("inf")
             found[label].update(runs=1, off=is_off, silent=is_off and not warns, warned=warns)
             if is_off and not warns:
